@@ -1,0 +1,1 @@
+"""Control a robot from its recorded data, with no model."""

@@ -1,0 +1,1 @@
+"""From recordings to a reduced data library and its file."""
