@@ -1,0 +1,39 @@
+# A TurtleBot-style base: copy this file, and check the topics and limits against your robot.
+# The limits are a TurtleBot3 Burger's. During collection it jiggles and wanders for 50 s, so give
+# it two metres of clear floor on every side.
+#
+# From Jazzy on, many bases take TwistStamped (`ros2 topic type /cmd_vel` tells). Then use
+#   type: "geometry_msgs/msg/TwistStamped"
+# with the fields "twist.linear.x" and "twist.angular.z". The nodes fill in the stamp.
+/**:
+  ros__parameters:
+    rate: 10.0  # No faster than the odometry.
+    inputs: ["drive", "turn"]
+    outputs: ["speed", "yaw_rate"]
+    signals:
+      drive:
+        topic: "cmd_vel"
+        type: "geometry_msgs/msg/Twist"
+        field: "linear.x"
+        min: -0.22  # m/s
+        max: 0.22
+        safe: 0.0
+      turn:
+        topic: "cmd_vel"
+        type: "geometry_msgs/msg/Twist"
+        field: "angular.z"
+        min: -2.84  # rad/s
+        max: 2.84
+        safe: 0.0
+      speed:
+        topic: "odom"
+        type: "nav_msgs/msg/Odometry"
+        field: "twist.twist.linear.x"
+        reference: 0.0  # It stands still until you publish on ~/reference.
+      yaw_rate:
+        topic: "odom"
+        type: "nav_msgs/msg/Odometry"
+        field: "twist.twist.angular.z"
+        reference: 0.0
+    collect:
+      samples: 500

@@ -1,0 +1,183 @@
+"""A robot's checked config, and the library and settings that follow from it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from deepc_ros.arrays import Array
+from deepc_ros.config.signals import Signal, check_input, check_topics, read_signal
+from deepc_ros.config.values import OPTION_PREFIX, expand, is_ours
+from deepc_ros.control.settings import Settings
+from deepc_ros.data.recording import Recording
+from deepc_ros.errors import ConfigError
+from deepc_ros.library.library import Library
+
+_PLAIN_SETTINGS = (
+    "lambda_u lambda_y lambda_g regulariser offset_free terminal_weight steps_per_solve "
+    "disturbance_future"
+)
+
+
+class Config:
+    """The parameters of one robot, checked. `config["collect.samples"]` reads one by name.
+
+    Attributes:
+        given: The parameters as they were given.
+        schema: Every parameter that this robot has, by full name.
+        rate, dt: Ticks per second, and seconds per tick.
+        timeout: Seconds after which a measurement is stale.
+        inputs, outputs, disturbances: The signals, in the order of the library's columns.
+    """
+
+    def __init__(self, parameters: Mapping[str, Any]) -> None:
+        self.given = {name: value for name, value in parameters.items() if is_ours(name)}
+        self.schema = expand(self.given)
+        self._values = {
+            name: row.check(name, self.given.get(name)) for name, row in self.schema.items()
+        }
+        self.rate: float = self["rate"]
+        self.dt = 1 / self.rate
+        self.timeout: float = self["safety.timeout"] or max(0.25, 3 * self.dt)
+        self.inputs, self.outputs, self.disturbances = (
+            tuple(read_signal(name, self._values, self.timeout) for name in self[role] or ())
+            for role in ("inputs", "outputs", "disturbances")
+        )
+        for signal in self.inputs:
+            check_input(signal, self._values)
+        check_topics(self.inputs, self.measured)
+        self._library_choices()
+        self.settings()
+
+    def __getitem__(self, name: str) -> Any:
+        return self._values[name]
+
+    def changed(self, parameters: Mapping[str, Any]) -> Config:
+        """Return a copy with these parameters set, checked as a whole."""
+        return Config({**self.given, **parameters})
+
+    def column(self, signals: Sequence[Signal], key: str, unset: float = math.nan) -> Array:
+        """Return one key of each signal, with `unset` wherever it is not a number."""
+        values = (self[f"signals.{signal.name}.{key}"] for signal in signals)
+        return np.array([value if isinstance(value, float) else unset for value in values])
+
+    @property
+    def measured(self) -> tuple[Signal, ...]:
+        """The outputs, then the disturbances."""
+        return self.outputs + self.disturbances
+
+    @property
+    def names(self) -> dict[str, Any]:
+        """The signals' names, as keyword arguments for `Recording`."""
+        roles = ("input", "output", "disturbance")
+        return {f"{role}_names": self[f"{role}s"] or () for role in roles}
+
+    @property
+    def library_file(self) -> Path:
+        return Path(self["library_file"]).expanduser().absolute()
+
+    @property
+    def plant_options(self) -> dict[str, float]:
+        return {
+            name.removeprefix(OPTION_PREFIX): value
+            for name, value in self._values.items()
+            if name.startswith(OPTION_PREFIX) and value is not None
+        }
+
+    def build_library(self, recordings: Sequence[Recording]) -> Library:
+        """Build the library that the `library.*` parameters ask for."""
+        build: Any = Library.build if self["library.method"] == "paper" else Library.from_data
+        return build(recordings, **self._library_choices())
+
+    def check_library(self, library: Library) -> None:
+        """Raise LibraryError if `library` was made for other signals or another rate."""
+        library.check_matches(
+            _as_named(self.inputs, library.input_names),
+            _as_named(self.outputs, library.output_names),
+            _as_named(self.disturbances, library.disturbance_names),
+            self.dt,
+        )
+
+    def settings(self, real_time: bool = True) -> Settings:
+        """Return the controller's settings. Off `real_time`, a solve has no time limit."""
+        limit = (self["control.time_limit"] or 0.7 * self.dt) if real_time else None
+        return Settings(time_limit=limit, **self._setting_values())
+
+    def _library_choices(self) -> dict[str, Any]:
+        choices = {
+            name.removeprefix("library."): value
+            for name, value in self._values.items()
+            if name.startswith("library.") and value is not None
+        }
+        paper = choices.pop("method") == "paper"
+        if paper and ("ridge" in choices or not {"past", "horizon"} <= set(choices)):
+            raise ConfigError(
+                'library.method "paper" chooses nothing: give library.past and library.horizon, '
+                "and no library.ridge."
+            )
+        return choices
+
+    def _setting_values(self) -> dict[str, Any]:
+        rate_max = self.column(self.inputs, "rate_max", math.inf)
+        reference = self.column(self.inputs, "reference")
+        if np.isnan(reference).any() and not np.isnan(reference).all():
+            name = self.inputs[int(np.isnan(reference).argmax())].name
+            raise ConfigError(
+                f"signals.{name}.reference is missing. Give every input one, or none."
+            )
+        return {
+            **{name: self[f"control.{name}"] for name in _PLAIN_SETTINGS.split()},
+            "output_weight": self._weight("output_weight", self.outputs, "weight"),
+            "input_weight": self._weight("input_weight", self.inputs, "weight"),
+            "rate_weight": self._weight("rate_weight", self.inputs, "rate_weight"),
+            "input_min": self.column(self.inputs, "min"),
+            "input_max": self.column(self.inputs, "max"),
+            "output_min": self.column(self.outputs, "min", -math.inf),
+            "output_max": self.column(self.outputs, "max", math.inf),
+            "rate_max": rate_max if np.isfinite(rate_max).any() else None,
+            "input_reference": None if np.isnan(reference).all() else reference,
+            "output_price": self._output_price(),
+            "input_polytope": self._polytope("input_polytope", len(self.inputs)),
+            "output_polytope": self._polytope("output_polytope", len(self.outputs)),
+        }
+
+    def _weight(self, name: str, signals: Sequence[Signal], key: str) -> Array | None:
+        """Combine `control.NAME` with the signals' own weights, which take precedence."""
+        own, shared, n = self.column(signals, key), self[f"control.{name}"], len(signals)
+        if shared is None:
+            return None if np.isnan(own).all() else own
+        if len(shared) not in (1, n, n * n):
+            raise ConfigError(
+                f"control.{name} has {len(shared)} values. Give one, one per signal ({n}), "
+                f"or a matrix row by row ({n * n})."
+            )
+        weight = np.reshape(shared, (n, n)) if len(shared) > n else np.diag(np.resize(shared, n))
+        np.fill_diagonal(weight, np.where(np.isnan(own), weight.diagonal(), own))
+        return weight if len(shared) > n else weight.diagonal().copy()
+
+    def _output_price(self) -> Array | None:
+        price, p = self["control.output_price"], len(self.outputs)
+        if price and len(price) not in (1, p):
+            raise ConfigError(f"control.output_price has {len(price)} values. Give one, or {p}.")
+        return np.resize(price, p) if price else None
+
+    def _polytope(self, name: str, n: int) -> tuple[Array, Array] | None:
+        a, b = self[f"control.{name}.a"] or (), self[f"control.{name}.b"] or ()
+        if len(a) != n * len(b):
+            raise ConfigError(
+                f"control.{name}.a has {len(a)} values and b has {len(b)}. "
+                f"Give a row of {n} values in a for each value in b."
+            )
+        return (np.reshape(a, (-1, n)), np.array(b)) if b else None
+
+
+def _as_named(signals: Sequence[Signal], names: Sequence[str]) -> tuple[str, ...]:
+    """Return the signals' names, in a library's own spelling where that means the same signal."""
+    return tuple(
+        names[i] if i < len(names) and signal.is_called(names[i]) else signal.name
+        for i, signal in enumerate(signals)
+    )
