@@ -1,0 +1,55 @@
+"""A library in words."""
+
+from __future__ import annotations
+
+from deepc_ros.library.contents import Contents
+
+
+def describe(library: Contents) -> list[str]:
+    """Return one `label: value` line for each fact and choice."""
+    tuning, dt, rows = library.tuning, library.dt, library.layout.rows
+
+    def origin(name: str) -> str:
+        return ", chosen" if tuning and name in tuning.chosen else ", given"
+
+    facts = {
+        **_signals(library),
+        "rate": f"{1 / dt:g} Hz (dt {dt:g} s)",
+        "data": f"{library.samples} samples, as a {rows} x {library.columns} "
+        f"{library.structure.capitalize()} matrix",
+        "scaling": "each signal about its mean, by its spread"
+        if library.scaling.applied
+        else "none",
+        "pairing": f"each command with the measurement {'after' if library.paired else 'before'} it",
+        "past": f"{library.past} samples ({library.past * dt:g} s){origin('past')}",
+        "horizon": f"{library.horizon} samples ({library.horizon * dt:g} s){origin('horizon')}",
+        "rank": f"{library.rank} of {len(library.singular_values)}"
+        + (origin("rank") if tuning else ""),
+    }
+    if tuning:
+        facts["regulariser"] = f"causal, ridge {tuning.predictor.ridge:g}{origin('ridge')}"
+    if tuning and tuning.fit_percent:
+        steps = tuning.response_steps
+        facts["response time"] = f"{steps * dt:g} s" if steps else "does not settle"
+        facts["held-out fit"] = _percents(tuning.fit_percent)
+        facts["offset-free fit"] = _percents(tuning.offset_free_fit_percent)
+    return [f"{label}: {value}" for label, value in facts.items()]
+
+
+def _signals(library: Contents) -> dict[str, str]:
+    names = (library.input_names, library.disturbance_names, library.output_names)
+    lines = {}
+    for label, letter, given, kind in zip(
+        ("inputs", "disturbances", "outputs"), "udy", names, library.layout.kinds, strict=True
+    ):
+        ranges = zip(library.scaling.centre[kind], library.scaling.spread[kind], strict=True)
+        if kind.stop > kind.start:
+            lines[label] = ", ".join(
+                f"{given[i] if given else f'{letter}{i + 1}'} (mean {mean:.3g}, spread {spread:.3g})"
+                for i, (mean, spread) in enumerate(ranges)
+            )
+    return lines
+
+
+def _percents(values: tuple[float, ...]) -> str:
+    return ", ".join(f"{value:.1f} %" for value in values)

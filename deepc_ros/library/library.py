@@ -1,0 +1,121 @@
+"""The reduced data library: every trajectory of the robot, in few columns."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from deepc_ros.data.recording import Recording
+from deepc_ros.errors import LibraryError
+from deepc_ros.files import PathLike
+from deepc_ros.library import building, file
+from deepc_ros.library.contents import Contents
+from deepc_ros.library.description import describe
+
+_RATE_TOLERANCE = 0.01
+
+
+class Library(Contents):
+    """The matrix W1 S1 of the paper, with what is needed to use it. Immutable.
+
+    Make one with `build`, `from_data` or `load`.
+    """
+
+    @classmethod
+    def build(
+        cls,
+        recordings: Iterable[Recording],
+        past: int,
+        horizon: int,
+        rank: int | str = "full",
+        *,
+        structure: str = "hankel",
+        paired: bool = False,
+        scaled: bool = False,
+        order: int = 0,
+    ) -> Library:
+        """Return the paper's library. Several recordings make a mosaic.
+
+        Args:
+            recordings: Runs of one robot at one rate. Those shorter than a window are passed over.
+            past, horizon: The paper's Tini and N, in samples.
+            rank: A number; "knee", the turning point of the singular values; "full", every
+                direction above rounding error; or "auto", the least that loses nothing on
+                held-out data.
+            structure: "hankel" or "page".
+            paired: Pair each command with the measurement that follows it, so that the controller
+                uses the newest one.
+            scaled: Centre and scale each signal before the SVD.
+            order: The plant's number of states, if known, for the excitation check.
+        """
+        runs = building.checked_runs(recordings)
+        layout = building.layout_for(runs, past, horizon, structure, paired)
+        return cls(**vars(building.build(runs, layout, rank, scaled, order)))
+
+    @classmethod
+    def from_data(
+        cls,
+        recordings: Iterable[Recording],
+        past: int | None = None,
+        horizon: int | None = None,
+        rank: int | str | None = "auto",
+        *,
+        ridge: float | None = None,
+        structure: str = "hankel",
+        paired: bool = True,
+        scaled: bool = True,
+    ) -> Library:
+        """Return a library for a robot, choosing on held-out data whatever is not given.
+
+        A controller on it is offset-free and has a terminal cost, unless its settings say otherwise.
+        `ridge` is the noise assumed on each signal, as a share of its variance.
+        """
+        if ridge is not None and not (isinstance(ridge, numbers.Real) and 0 <= ridge <= 1):
+            raise LibraryError(f"ridge is {ridge!r}. Give a number from 0 to 1.")
+        runs = building.checked_runs(recordings)
+        smallest = building.layout_for(
+            runs, 2 if past is None else past, 2 if horizon is None else horizon, structure, paired
+        )
+        rank = "auto" if rank is None else rank
+        return cls(**vars(building.tune(runs, smallest, past, horizon, rank, ridge, scaled)))
+
+    @classmethod
+    def load(cls, path: PathLike) -> Library:
+        """Return the library in a file. Needs no ROS."""
+        return cls(**vars(file.load(path)))
+
+    @classmethod
+    def from_parameters(cls, parameters: Mapping[str, Any]) -> Library:
+        """Return the library among the parameters that ROS read from its file."""
+        return cls(**vars(file.from_parameters(parameters, "The library in the parameters")))
+
+    def save(self, path: PathLike) -> Path | None:
+        """Write a ROS 2 parameter file atomically. Return where a replaced file was kept."""
+        return file.save(self, path)
+
+    def describe(self) -> list[str]:
+        """Return what the library holds and what was chosen, one line each."""
+        return describe(self)
+
+    def check_matches(
+        self, inputs: Sequence[str], outputs: Sequence[str], disturbances: Sequence[str], dt: float
+    ) -> None:
+        """Raise unless the library was made for these signals, in this order, at this period."""
+        for kind, wanted, held, count in (
+            ("inputs", inputs, self.input_names, self.m),
+            ("outputs", outputs, self.output_names, self.p),
+            ("disturbances", disturbances, self.disturbance_names, self.q),
+        ):
+            if len(wanted) != count or (held and tuple(wanted) != held):
+                has = f"the {kind} {list(held)}" if held else f"{count} {kind}"
+                raise LibraryError(
+                    f"The library was made for {has}, but the config has {list(wanted)}. "
+                    "Use the config that it was made with, or make a new library."
+                )
+        if not abs(dt - self.dt) <= _RATE_TOLERANCE * self.dt:
+            raise LibraryError(
+                f"The library was made at a rate of {1 / self.dt:g} Hz, but the config has "
+                f"{1 / dt:g} Hz. Set that rate, or make a new library."
+            )

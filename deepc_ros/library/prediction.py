@@ -1,0 +1,39 @@
+"""What a library predicts, for people to judge it by."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from deepc_ros.arrays import Array
+from deepc_ros.data.recording import Recording
+from deepc_ros.library.library import Library
+from deepc_ros.library.response import chained_steps
+from deepc_ros.library.validation import Trial, fit_percent
+
+__all__ = ["fit_percent", "held_out", "step_response"]
+
+
+def held_out(library: Library, recordings: Sequence[Recording]) -> tuple[Array, Array]:
+    """Return the measured and predicted outputs of the last quarter of the data.
+
+    Each is `(windows, horizon, p)`, with no windows if that quarter is too short. The predictions
+    come from a library with the same choices that has seen only the rest of the data.
+    """
+    if not Trial.possible(recordings, library.layout):
+        nothing = np.empty((0, library.horizon, library.p))
+        return nothing, nothing
+    trial = Trial(recordings, library.layout, library.scaling)
+    return trial.measured, trial.predict(
+        replace(library.predictor, offset_free=False), library.rank
+    )
+
+
+def step_response(library: Library, steps: int | None = None) -> Array:
+    """Return each output's change after a unit step on each input, `(steps, p, m)`."""
+    inputs, _, outputs = library.layout.kinds
+    gain, _ = replace(library.predictor, offset_free=False).split(library.matrix, library.layout)
+    response = chained_steps(gain, library.layout, steps or library.horizon)
+    return response * library.scaling.scale[outputs, None] / library.scaling.scale[inputs]

@@ -1,0 +1,48 @@
+"""The SVD reduction of a data matrix H to W1 S1, and the rules that pick its rank."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from deepc_ros.arrays import Array
+from deepc_ros.data.recording import Recording
+from deepc_ros.library.layout import Layout, Scaling
+from deepc_ros.library.windows import BLOCK, as_columns, count_windows, fold, raw_windows
+from deepc_ros.progress import progress
+
+
+def factorise(
+    recordings: Sequence[Recording], layout: Layout, scaling: Scaling, most: int | None = None
+) -> Array:
+    """Return a square stand-in for the data matrix (see `fold`), of `most` windows or of all."""
+    windows = raw_windows(recordings, layout, most)
+    if most is None:
+        total = sum(-(-count_windows([run], layout) // BLOCK) for run in recordings)
+        windows = iter(progress(windows, "Building the library", total))
+    return fold((as_columns(block, layout, scaling) for block in windows), layout.rows)
+
+
+def decompose(factor: Array, columns: int) -> tuple[Array, Array]:
+    """Return W S and the singular values of a matrix with this factor and this many columns."""
+    vectors, values, _ = np.linalg.svd(factor)
+    return (vectors * values)[:, :columns], values[:columns]
+
+
+def full_rank(values: Array) -> int:
+    """Return how many singular values stand above rounding error."""
+    return int(np.count_nonzero(values > values[0] * len(values) * np.finfo(float).eps))
+
+
+def knee(values: Array, layout: Layout) -> int:
+    """Return the paper's turning point of the singular values, on a log scale.
+
+    That is the largest drop between neighbours. It cannot lie among the inputs' own directions.
+    """
+    least, most = (layout.m + layout.q) * layout.depth, full_rank(values)
+    if most <= least:
+        return most
+    rounding = values[0] * np.finfo(float).eps
+    drops = -np.diff(np.log(np.maximum(values[least - 1 : most + 1], rounding)))
+    return least + int(np.argmax(drops))

@@ -1,0 +1,146 @@
+"""Choosing the past, the horizon, the predictor and the rank on held-out data."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from deepc_ros.arrays import Array
+from deepc_ros.data.recording import Recording
+from deepc_ros.errors import LibraryError
+from deepc_ros.library.layout import Layout, Scaling
+from deepc_ros.library.predictor import MIN_RIDGE, Predictor
+from deepc_ros.library.reduction import full_rank, knee
+from deepc_ros.library.response import chained_steps, response_time
+from deepc_ros.library.validation import Trial, fit_percent, split
+from deepc_ros.library.windows import count_windows
+
+_PASTS = (2, 3, 4, 6, 8, 11, 15, 20, 26, 33, 40)
+_HORIZONS = range(10, 51)
+_PILOT_HORIZON = 20
+_UNSETTLED_HORIZON = 30
+_RIDGES = (1e-1, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-8, 1e-10, MIN_RIDGE)
+_AS_GOOD = 1.01  # Errors within this factor of each other are not told apart.
+_EXACT = 1e-5  # Nor are errors below this share of an output's spread.
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """What `Library.from_data` found.
+
+    Attributes:
+        predictor: The best predictor for offset-free control.
+        chosen: Which settings were chosen, not given.
+        response_steps: The robot's response time; 0 if it never settles, as an integrator.
+        fit_percent: The library's held-out fit per output; empty if too little could be held out.
+        offset_free_fit_percent: The same when the signals' levels may not be used.
+    """
+
+    predictor: Predictor
+    chosen: tuple[str, ...]
+    response_steps: int
+    fit_percent: tuple[float, ...]
+    offset_free_fit_percent: tuple[float, ...]
+
+
+def choose_windows(
+    recordings: Sequence[Recording],
+    smallest: Layout,
+    scaling: Scaling,
+    past: int | None,
+    horizon: int | None,
+) -> Layout:
+    """Return `smallest` with the past and the horizon that were not given filled in."""
+    layout = smallest
+    if horizon is None:
+        pilot = _longest_horizon(recordings, smallest, _PILOT_HORIZON)
+        layout = _best_past(recordings, pilot, scaling) if past is None else pilot
+        wanted = _UNSETTLED_HORIZON
+        if Trial.possible(recordings, layout):
+            trial = Trial(recordings, layout, scaling)
+            wanted = response_steps(trial, best_predictor(trial)) or wanted
+        wanted = min(max(wanted, _HORIZONS[0]), _HORIZONS[-1])
+        layout = replace(smallest, horizon=_longest_horizon(recordings, layout, wanted).horizon)
+    return _best_past(recordings, layout, scaling) if past is None else layout
+
+
+def best_predictor(trial: Trial, ridge: float | None = None) -> Predictor:
+    """Return the offset-free predictor with the least held-out error."""
+    ridges = _RIDGES if ridge is None else (ridge,)
+    predictors = [Predictor(causal=True, ridge=each, offset_free=True) for each in ridges]
+    return min(predictors, key=lambda predictor: _score(trial.errors(predictor)))
+
+
+def smallest_lossless_rank(trial: Trial, predictor: Predictor) -> int | None:
+    """Return the least rank that predicts every output as well as all do; None if only all do.
+
+    Too low a rank is dangerous and a high one costs nothing per tick, so the search starts at the
+    knee and takes long strides.
+    """
+    values = trial.singular_values
+    ranks = np.linspace(knee(values, trial.layout), full_rank(values), 9).round().astype(int)
+    allowed = np.maximum(trial.errors(predictor) * _AS_GOOD, _EXACT)
+    tried = np.unique(ranks)[:-1].tolist()
+    return next((rank for rank in tried if np.all(trial.errors(predictor, rank) <= allowed)), None)
+
+
+def response_steps(trial: Trial, predictor: Predictor) -> int:
+    """Return the robot's response time in steps, or 0 if it never settles."""
+    gain, _ = replace(predictor, offset_free=False).split(trial.matrix, trial.layout)
+    with np.errstate(over="ignore", invalid="ignore"):
+        return response_time(chained_steps(gain, trial.layout, 600)) or 0
+
+
+def summarise(trial: Trial, predictor: Predictor, rank: int, chosen: tuple[str, ...]) -> Tuning:
+    """Return the choices with their held-out fits."""
+    level, offset_free = (
+        tuple(fit_percent(trial.measured, trial.predict(each, rank)).tolist())
+        for each in (replace(predictor, offset_free=False), predictor)
+    )
+    return Tuning(predictor, chosen, response_steps(trial, predictor), level, offset_free)
+
+
+def _best_past(recordings: Sequence[Recording], layout: Layout, scaling: Scaling) -> Layout:
+    """Return the shortest past that predicts as well as any. A short past notices a load sooner."""
+    layouts = list(_affordable_pasts(recordings, layout))
+    if not layouts:
+        return layout
+    # Each is scored on the same moments, those that the longest past can reach.
+    scores = []
+    for each in layouts:
+        trial = Trial(recordings, each, scaling, skip=layouts[-1].past - each.past)
+        predictors = (Predictor(True, ridge, True) for ridge in _RIDGES[2::3])
+        scores.append(min(_score(trial.errors(predictor)) for predictor in predictors))
+    return next(
+        each for each, s in zip(layouts, scores, strict=True) if s <= min(scores) * _AS_GOOD
+    )
+
+
+def _affordable_pasts(recordings: Sequence[Recording], layout: Layout) -> Iterator[Layout]:
+    with contextlib.suppress(LibraryError):  # Too many rows, as is every longer past.
+        for past in _PASTS:
+            if _affordable(recordings, replace(layout, past=past)):
+                yield replace(layout, past=past)
+
+
+def _longest_horizon(recordings: Sequence[Recording], layout: Layout, wanted: int) -> Layout:
+    for horizon in range(wanted, layout.horizon, -1):
+        with contextlib.suppress(LibraryError):  # Too many rows.
+            if _affordable(recordings, replace(layout, horizon=horizon)):
+                return replace(layout, horizon=horizon)
+    return layout
+
+
+def _affordable(recordings: Sequence[Recording], layout: Layout) -> bool:
+    """Say whether the data hold enough windows of this size to train on and to score."""
+    training, held_out = split(recordings)
+    scored = count_windows(held_out, replace(layout, structure="hankel"))
+    return count_windows(training, layout) >= 1.5 * layout.rows and scored >= 20
+
+
+def _score(errors: Array) -> float:
+    """Return the geometric mean of the outputs' errors, so that a noisy one does not decide."""
+    return float(np.exp(np.mean(np.log(np.maximum(errors, _EXACT)))))

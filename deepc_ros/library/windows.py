@@ -1,0 +1,62 @@
+"""Hankel, Page and mosaic matrices, a block of columns at a time.
+
+A window never spans two recordings, so several recordings make a mosaic by themselves.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+from scipy.linalg import lapack
+
+from deepc_ros.arrays import Array
+from deepc_ros.data.recording import Recording
+from deepc_ros.library.layout import Layout, Rows, Scaling
+
+BLOCK = 1024  # Windows per block.
+
+
+def count_windows(recordings: Sequence[Recording], layout: Layout) -> int:
+    """Return how many columns the data matrix has."""
+    return sum(len(_starts(recording, layout)) for recording in recordings)
+
+
+def raw_windows(
+    recordings: Sequence[Recording], layout: Layout, most: int | None = None
+) -> Iterator[Array]:
+    """Yield blocks of windows in the user's units, each `(windows, depth, signals)`.
+
+    With `most`, about that many are drawn from all of them, the same ones on every call.
+    """
+    share = 1.0 if most is None else most / max(count_windows(recordings, layout), 1)
+    rng = np.random.default_rng(0)
+    for recording in recordings:
+        starts = _starts(recording, layout)
+        if share < 1:
+            starts = starts[rng.random(len(starts)) < share]
+        for first in range(0, len(starts), BLOCK):
+            sent = np.add.outer(starts[first : first + BLOCK], np.arange(layout.depth))
+            seen = sent + layout.paired
+            yield np.dstack([recording.u[sent], recording.d[seen], recording.y[seen]])
+
+
+def as_columns(windows: Array, layout: Layout, scaling: Scaling) -> Array:
+    """Return `raw_windows` as columns of the data matrix, `(rows, windows)`."""
+    values = (windows - scaling.offset) / scaling.scale
+    return np.hstack([values[:, :, kind].reshape(len(values), -1) for kind in layout.kinds]).T
+
+
+def fold(blocks: Iterable[Array], rows: int) -> Array:
+    """Return the lower-triangular F with F F' = H H', where H is `blocks` side by side.
+
+    F has the singular values and left vectors of H, at a size that does not depend on H's width.
+    """
+    triangle = np.zeros((rows, rows), order="F")
+    for block in blocks:
+        triangle = lapack.dtpqrt(0, min(rows, 16), triangle, block.T, overwrite_a=True)[0]
+    return triangle.T
+
+
+def _starts(recording: Recording, layout: Layout) -> Rows:
+    return np.arange(0, len(recording) - layout.paired - layout.depth + 1, layout.stride)
