@@ -1,1 +1,38 @@
-"""Control a robot from its recorded data, with no model."""
+"""Control a robot from its recorded data, with no model.
+
+The names below load on first use, so that a node can limit BLAS threads before numpy starts.
+"""
+
+from __future__ import annotations
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from deepc_ros.control.controller import Controller
+    from deepc_ros.control.plan import Plan
+    from deepc_ros.control.settings import Settings
+    from deepc_ros.data.recording import Recording
+    from deepc_ros.errors import DeepcError
+    from deepc_ros.library.library import Library
+
+__all__ = ["Controller", "DeepcError", "Library", "Plan", "Recording", "Settings"]
+
+_HOMES = {
+    "Controller": "control.controller",
+    "DeepcError": "errors",
+    "Library": "library.library",
+    "Plan": "control.plan",
+    "Recording": "data.recording",
+    "Settings": "control.settings",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -22,6 +22,10 @@ class ConfigError(DeepcError):
     """A setting or a robot config is wrong."""
 
 
+class SolveError(DeepcError):
+    """No usable plan was found."""
+
+
 def suggest(wrong: str, valid: Iterable[str], most: int = 30) -> str:
     """Return a sentence that offers the valid name nearest to `wrong` and lists what exists."""
     names = list(valid)

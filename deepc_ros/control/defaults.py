@@ -1,0 +1,129 @@
+"""Filling in the settings that were not given, and sizing them to the library."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from deepc_ros.arrays import Array
+from deepc_ros.control.settings import Settings
+from deepc_ros.errors import ConfigError
+from deepc_ros.library.library import Library
+
+_RATE_SHARE = 1.0  # What a change of one input range costs, against an error of one output range.
+_NO_LIMIT = {
+    "input_min": -np.inf,
+    "input_max": np.inf,
+    "rate_max": np.inf,
+    "input_reference": 0.0,
+    "output_min": -np.inf,
+    "output_max": np.inf,
+    "output_price": np.inf,
+}
+
+
+def resolve(settings: Settings, library: Library) -> Settings:
+    """Return `settings` with every default filled in and one value per signal."""
+    values: dict[str, Any] = {}
+    for name, default in _NO_LIMIT.items():
+        given = getattr(settings, name)
+        values[name] = _per_signal(name, default if given is None else given, library)
+    for name, default in _method(settings, library).items():
+        values[name] = default if getattr(settings, name) is None else getattr(settings, name)
+    resolved = replace(settings, **values)
+    _check_sizes(resolved, library)
+    return replace(resolved, **_weights(resolved, library))
+
+
+def ranges(settings: Settings, library: Library, kind: str) -> Array:
+    """Return how far each input or output usually moves: as recorded, or less if limited."""
+    spread = library.scaling.spread[library.layout.kinds[0 if kind == "input" else 2]]
+    room = (getattr(settings, f"{kind}_max") - getattr(settings, f"{kind}_min")) / 2
+    return np.where(room > 0, np.minimum(spread, room), spread)
+
+
+def _method(settings: Settings, library: Library) -> dict[str, Any]:
+    """Return the defaults that say which problem is solved: the paper's, unless tuned."""
+    tuned = library.tuning is not None
+    untuned = "projection" if settings.lambda_g is None else "norm"
+    regulariser = settings.regulariser or ("causal" if tuned else untuned)
+    offset_free = tuned if settings.offset_free is None else settings.offset_free
+    return {
+        "regulariser": regulariser,
+        "lambda_u": np.inf,
+        "lambda_y": 1e4 if regulariser == "norm" else np.inf,
+        "lambda_g": 1.0 if regulariser == "norm" else np.inf,
+        "offset_free": offset_free,
+        "terminal_weight": float(tuned),
+        "disturbance_future": "hold" if offset_free else "zero",
+        "steps_per_solve": 1,
+        "time_limit": np.inf,
+    }
+
+
+def _weights(settings: Settings, library: Library) -> dict[str, Array]:
+    """Return the three weights. Input changes cost something only if inputs otherwise would not."""
+    outputs, inputs = ranges(settings, library, "output"), ranges(settings, library, "input")
+    output_weight = _weight("output_weight", settings.output_weight, outputs**-2.0, library)
+    diagonal = np.diag(output_weight) if output_weight.ndim == 2 else output_weight
+    usual_error = np.mean(diagonal.reshape(-1, library.p) * outputs**2)
+    usual_rate, none = _RATE_SHARE * usual_error / inputs**2, np.zeros(library.m)
+    rate = settings.rate_weight
+    if rate is None and (settings.input_weight is not None or settings.regulariser == "norm"):
+        rate = 0.0
+    return {
+        "output_weight": output_weight,
+        "input_weight": _weight("input_weight", settings.input_weight, none, library),
+        "rate_weight": _weight("rate_weight", rate, usual_rate, library),
+    }
+
+
+def _weight(name: str, given: ArrayLike | None, default: Array, library: Library) -> Array:
+    if given is None:
+        return default
+    weight = np.asarray(given, dtype=float)
+    if weight.ndim < 2:
+        weight = _per_signal(name, weight, library)
+        return np.where(np.isnan(weight), default, weight)
+    step, whole = len(default), len(default) * library.horizon
+    if len(weight) not in (step, whole):
+        raise ConfigError(
+            f"{name} is a {len(weight)} x {len(weight)} matrix. "
+            f"Give {step} x {step} for one step, or {whole} x {whole} for the horizon."
+        )
+    return weight
+
+
+def _per_signal(name: str, value: ArrayLike, library: Library) -> Array:
+    kind, count = ("output", library.p) if name.startswith("output") else ("input", library.m)
+    if np.ndim(value) and np.size(value) != count:
+        raise ConfigError(
+            f"{name} has {np.size(value)} values, but the library has {count} {kind}s. "
+            f"Give one number, or one per {kind}."
+        )
+    return np.broadcast_to(np.asarray(value, dtype=float), count)
+
+
+def _check_sizes(settings: Settings, library: Library) -> None:
+    if (settings.steps_per_solve or 1) > library.horizon:
+        raise ConfigError(
+            f"steps_per_solve is {settings.steps_per_solve}, but a plan has only "
+            f"{library.horizon} steps. Give fewer, or lengthen the horizon."
+        )
+    if settings.regulariser == "norm" and settings.lambda_g == np.inf:
+        raise ConfigError(
+            'lambda_g = inf with the "norm" regulariser forbids every trajectory. '
+            'Give a finite lambda_g, or the regulariser "projection".'
+        )
+    if settings.offset_free and library.past < 2:
+        raise ConfigError("offset_free needs a past of 2 or more. Lengthen it, or turn that off.")
+    for kind, count in (("input", library.m), ("output", library.p)):
+        polytope = getattr(settings, f"{kind}_polytope")
+        if polytope and polytope[0].shape[1] not in (count, count * library.horizon):
+            raise ConfigError(
+                f"{kind}_polytope has {polytope[0].shape[1]} columns in A. Give one per {kind} "
+                f"({count}), or one per {kind} and step of the horizon ({count * library.horizon})."
+            )

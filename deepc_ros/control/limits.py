@@ -1,0 +1,86 @@
+"""Bounds, rate limits and polytopes, as one list of limited rows."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, fields
+
+import numpy as np
+from numpy.typing import NDArray
+
+from deepc_ros.arrays import Array
+from deepc_ros.control.defaults import ranges
+from deepc_ros.control.problem import Problem, flat
+from deepc_ros.control.settings import Settings
+from deepc_ros.library.layout import Rows
+from deepc_ros.library.library import Library
+
+
+@dataclass(frozen=True)
+class Limits:
+    """`lower <= rows z <= upper`. The planned inputs come first, whether bounded or not.
+
+    Attributes:
+        size: How far each row usually moves, which sets its tolerance.
+        price: The cost of a squared excess; inf for a hard limit.
+        on_output: Which rows may give way when nothing meets them all.
+        later: How many rows on the same limit stands one step later; 0 at the horizon's end.
+    """
+
+    rows: Array
+    lower: Array
+    upper: Array
+    size: Array
+    price: Array
+    on_output: NDArray[np.bool_]
+    later: Rows
+
+
+def gather_limits(problem: Problem, library: Library, settings: Settings) -> Limits:
+    """Return every limit of `settings` over the horizon."""
+    blocks = list(_blocks(problem, library, settings))
+    return Limits(*(np.concatenate([getattr(b, f.name) for b in blocks]) for f in fields(Limits)))
+
+
+def _blocks(problem: Problem, library: Library, settings: Settings) -> Iterator[Limits]:
+    inputs, outputs = ranges(settings, library, "input"), ranges(settings, library, "output")
+    rate, price = np.asarray(settings.rate_max), np.asarray(settings.output_price)
+    yield _block(problem.u, settings.input_min, settings.input_max, inputs, keep_all=True)
+    yield _block(problem.change, -rate, rate, inputs)
+    yield _block(problem.y, settings.output_min, settings.output_max, outputs, price)
+    for polytope, signals, size, cost in (
+        (settings.input_polytope, problem.u, inputs, None),
+        (settings.output_polytope, problem.y, outputs, price.max()),
+    ):
+        if polytope:
+            A, b = map(np.asarray, polytope)
+            rows = A @ signals.reshape(-1, A.shape[1], signals.shape[-1])
+            yield _block(rows, -np.inf, b, np.abs(A) @ np.resize(size, A.shape[1]), cost)
+
+
+def _block(
+    rows: Array,
+    lower: object,
+    upper: object,
+    size: Array,
+    price: Array | None = None,
+    keep_all: bool = False,
+) -> Limits:
+    """Return the limits on `rows`, `(steps, signals, z)`. Only those on outputs have a price."""
+    kept = np.broadcast_to(
+        np.isfinite(np.asarray(lower)) | np.isfinite(np.asarray(upper)) | keep_all, len(size)
+    )
+
+    def each_step(values: object) -> NDArray:
+        return np.broadcast_to(np.asarray(values), rows.shape[:2])[:, kept].ravel()
+
+    later = np.where(np.arange(len(rows)) < len(rows) - 1, np.count_nonzero(kept), 0)
+    return Limits(
+        flat(rows[:, kept]),
+        each_step(lower),
+        each_step(upper),
+        each_step(size),
+        each_step(np.inf if price is None else price),
+        each_step(price is not None),
+        each_step(later[:, None]),
+    )

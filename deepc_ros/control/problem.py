@@ -1,0 +1,117 @@
+"""The DeePC problem, with u, y and the slacks eliminated:
+
+    minimise |cost z|^2   subject to   equalities z = 0,   lower <= limited z <= upper
+
+where z = (x, g), and x holds everything that is known at a tick. Each quantity here is a linear
+function of z, and is kept as its coefficients: an array whose last axis runs over z.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from deepc_ros.arrays import Array
+from deepc_ros.control.settings import Settings
+from deepc_ros.library.layout import Layout
+from deepc_ros.library.library import Library
+from deepc_ros.library.predictor import Predictor, constant_trajectories
+
+
+class Known:
+    """The parts of x, each as the functions of z that pick it out.
+
+    x = (u_ini, y_ini, d_ini, 1, reference over the horizon, disturbances over the horizon).
+    """
+
+    def __init__(self, layout: Layout, unknowns: int) -> None:
+        past, horizon, m, p, q = layout.past, layout.horizon, layout.m, layout.p, layout.q
+        shapes = [(past, m), (past, p), (past, q), (1, 1), (horizon, p), (horizon, q)]
+        ends = np.cumsum([steps * count for steps, count in shapes])
+        self.size = int(ends[-1])
+        parts = np.split(np.eye(self.size, self.size + unknowns), ends[:-1])
+        self.u_ini, self.y_ini, self.d_ini, one, self.reference, self.d_future = (
+            part.reshape(*shape, self.size + unknowns)
+            for part, shape in zip(parts, shapes, strict=True)
+        )
+        self.one = one[0, 0]
+
+
+@dataclass(frozen=True)
+class Problem:
+    """The functions of z that make up the problem. `u`, `change` and `y` span the horizon."""
+
+    known: Known
+    cost: Array
+    equalities: Array
+    u: Array
+    change: Array
+    y: Array
+
+
+def formulate(library: Library, settings: Settings) -> Problem:
+    """Return the paper's problem on this library, with the extensions that `settings` turn on."""
+    layout, past = library.layout, library.past
+    basis, penalised = _basis(library, settings)
+    known = Known(layout, basis.shape[1])
+    g = np.eye(basis.shape[1], len(known.one), k=known.size)
+
+    # The trajectory H g, in the user's units.
+    trajectory = np.pad(basis, ((0, 0), (known.size, 0)))[layout.grid()]
+    trajectory *= library.scaling.scale[:, None]
+    trajectory += np.outer(library.scaling.offset, known.one)
+    inputs, disturbances, outputs = (trajectory[:, kind] for kind in layout.kinds)
+    u, y = inputs[past:], outputs[past:]
+    change = np.diff(u, axis=0, prepend=known.u_ini[-1:])
+
+    terms: list[tuple[Array, ArrayLike | None]] = [
+        (y - known.reference, settings.output_weight),
+        (u - np.outer(np.asarray(settings.input_reference), known.one), settings.input_weight),
+        (change, settings.rate_weight),
+        (inputs[:past] - known.u_ini, settings.lambda_u),
+        (disturbances[:past] - known.d_ini, settings.lambda_u),
+        (outputs[:past] - known.y_ini, settings.lambda_y),
+        (disturbances[past:] - known.d_future, np.inf),
+        (g[penalised, None], settings.lambda_g),
+    ]
+    terms = [(residual, weight) for residual, weight in terms if residual.size]
+    hard = [flat(residual) for residual, weight in terms if _is_hard(weight)]
+    soft = [_weighted(residual, weight) for residual, weight in terms if not _is_hard(weight)]
+    return Problem(known, np.vstack(soft), np.vstack([g[:0], *hard]), u, change, y)
+
+
+def flat(functions: Array) -> Array:
+    """Return functions of any shape as the rows of a matrix."""
+    return functions.reshape(-1, functions.shape[-1])
+
+
+def _basis(library: Library, settings: Settings) -> tuple[Array, slice]:
+    """Return the columns that g combines, and which entries of g the regulariser weighs."""
+    layout, offset_free = library.layout, bool(settings.offset_free)
+    if settings.regulariser == "norm":
+        offsets = [constant_trajectories(layout)] if offset_free else []
+        return np.hstack([library.matrix, *offsets]), slice(library.rank)
+    predictor = Predictor(settings.regulariser == "causal", library.predictor.ridge, offset_free)
+    gain, undetermined = predictor.split(library.matrix, layout)
+    determined = np.vstack([np.eye(layout.known_rows), gain])
+    if settings.lambda_g == np.inf:
+        return determined, slice(0)
+    return np.hstack([determined, undetermined]), slice(layout.known_rows, None)
+
+
+def _is_hard(weight: ArrayLike | None) -> bool:
+    return bool(np.all(np.asarray(weight) == np.inf))
+
+
+def _weighted(residual: Array, given: ArrayLike | None) -> Array:
+    """Return rows whose squares add up to the weighted square of `residual`."""
+    weight = np.asarray(given)
+    if weight.ndim < 2:
+        rows = flat(residual * np.sqrt(weight)[..., None])
+    else:
+        values, vectors = np.linalg.eigh(weight)
+        root = (vectors * np.sqrt(np.maximum(values, 0))).T
+        rows = flat(root @ residual.reshape(-1, len(root), residual.shape[-1]))
+    return rows[rows.any(axis=1)]

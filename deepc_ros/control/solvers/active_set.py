@@ -1,0 +1,71 @@
+"""Turning a guess of which bounds are active into the exact optimum.
+
+OSQP's "solved" only says that residuals are small, and on this problem the inputs can then still be
+far off. So its answer is used as a guess, and a plan counts as solved when the optimality
+conditions hold: every bound is met, and every multiplier has the right sign.
+"""
+
+from __future__ import annotations
+
+from time import perf_counter
+
+import numpy as np
+from scipy.linalg.lapack import dposv
+
+from deepc_ros.arrays import Array
+from deepc_ros.library.layout import Rows
+
+_DAMPING = 1e-13  # Lets dependent rows be active together.
+
+
+class ActiveSet:
+    """Lawson and Hanson's method on the dual: minimise w' G w / 2 - needs' w over w >= 0.
+
+    A row has two one-sided bounds here: all lower ones come first, then all upper ones.
+    """
+
+    def __init__(self, gram: Array, tolerance: Array) -> None:
+        self._gram = np.block([[gram, -gram], [-gram, gram]])
+        self._gram[np.diag_indices_from(self._gram)] += _DAMPING
+        self._tolerance = np.tile(tolerance, 2)
+
+    def settle(
+        self, needs: Array, active: Rows, pivots: int, deadline: float
+    ) -> tuple[str, Rows, Array]:
+        """Return a status, the active bounds and their multipliers, after at most `pivots` changes.
+
+        `needs` is how far each bound is violated without a correction.
+        """
+        weights = np.zeros(len(active))
+        enough = needs - self._tolerance
+        for _ in range(pivots):
+            rows = self._gram.take(active, axis=0)
+            target = weights
+            if len(active):
+                _, target, singular = dposv(rows.take(active, axis=1), needs[active])
+                if singular:
+                    return "infeasible", active, weights
+            wrong = (target < 0).nonzero()[0]
+            if len(wrong):
+                active, weights = _retreat(active, weights, target, wrong)
+            else:
+                violated = target.dot(rows) < enough
+                violated[active] = False
+                added = violated.nonzero()[0]
+                if not len(added):
+                    return "solved", active, target
+                active = np.concatenate((active, added))
+                weights = np.concatenate((target, np.zeros(len(added))))
+            if perf_counter() > deadline:
+                break
+        return "timeout", active, weights
+
+
+def _retreat(active: Rows, weights: Array, target: Array, wrong: Rows) -> tuple[Rows, Array]:
+    """Move towards `target` until multipliers reach zero, and release their bounds."""
+    start = weights[wrong]
+    shares = start / (start - target[wrong])
+    share = shares[shares.argmin()]
+    kept = np.ones(len(active), dtype=bool)
+    kept[wrong[shares <= share]] = False
+    return active[kept], np.maximum(weights + share * (target - weights), 0)[kept]

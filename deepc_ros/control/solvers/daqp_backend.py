@@ -1,0 +1,36 @@
+"""The DAQP back end: a dual active-set solver, warm-started from its last active set."""
+
+from __future__ import annotations
+
+import daqp
+import numpy as np
+
+from deepc_ros.arrays import Array
+from deepc_ros.control.solvers.base import Geometry
+
+_OUT_OF_TIME = (-4, -7)  # DAQP's flags for its limits on iterations and on time.
+
+
+class DaqpBackend:
+    def __init__(self, geometry: Geometry) -> None:
+        rows, size = geometry.freedom.shape
+        self._cold = np.zeros(rows, dtype=np.intc)
+        self._model = daqp.Model()
+        bound = np.ones(rows)
+        freedom = np.ascontiguousarray(geometry.freedom)
+        self._model.setup(np.eye(size), np.zeros(size), freedom, bound, -bound, self._cold.copy())
+        self._model.settings = {
+            "primal_tol": float(geometry.tolerance.min()),
+            "time_limit": geometry.time_limit if geometry.time_limit < np.inf else 0.0,
+        }
+        self._failed = False
+
+    def solve(self, lower: Array, upper: Array, deadline: float) -> tuple[str, Array | None]:
+        sense = self._cold.copy() if self._failed else None
+        flag = self._model.update(bupper=upper, blower=lower, sense=sense)
+        if flag >= 0:
+            _, _, flag, info = self._model.solve()
+        self._failed = flag < 0
+        if self._failed:
+            return "timeout" if flag in _OUT_OF_TIME else "infeasible", None
+        return "solved", -info["lam"]
