@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from deepc_ros import Library
+from deepc_ros.library.library import Library
 from deepc_ros.arrays import Array
 from deepc_ros.data import diagnosis
 from deepc_ros.data.recording import Recording

@@ -1,0 +1,16 @@
+"""The largest inputs that are read. Beyond them, reading stops at once with the reason."""
+
+from __future__ import annotations
+
+from deepc_ros.errors import DataError
+
+TABLE_BYTES = 4 * 2**30
+LINE_CHARACTERS = 2**20
+UNPACKED_BYTES = 64 * 2**30  # Of one compressed file of a bag.
+SAMPLES = 20_000_000  # Rows of a table, messages on the chosen topics, or ticks.
+
+
+def check_samples(count: float, what: str, cure: str = "Use a part of it.") -> None:
+    """Raise if `count` is beyond the limit. `what` names the things counted, and where."""
+    if count > SAMPLES:
+        raise DataError(f"There are {count:,.0f} {what}, above the limit of {SAMPLES:,}. {cure}")

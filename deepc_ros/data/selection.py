@@ -1,0 +1,42 @@
+"""What to read from a user's files, and how."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Source:
+    """Where one signal is.
+
+    Attributes:
+        column: In a table, a title or a 1-based number. In a bag, `TOPIC:FIELD`.
+        name: The signal's name in a robot config, which a table's title may be too.
+        angle: Whether to unwrap it. None unwraps the roll, pitch and yaw of a bag's orientations.
+    """
+
+    column: str
+    name: str | None = None
+    angle: bool | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Selection:
+    """The signals, and the choices that are detected where they are None."""
+
+    inputs: tuple[Source, ...] = ()
+    outputs: tuple[Source, ...] = ()
+    disturbances: tuple[Source, ...] = ()
+    dt: float | None = None
+    max_gap: float | None = None
+    keep_spikes: bool = False
+    time: str | None = None
+    time_unit: str | None = None
+    encoding: str | None = None
+    separator: str | None = None
+    decimal: str | None = None
+    namespace: str = ""
+
+    @property
+    def sources(self) -> tuple[Source, ...]:
+        return self.inputs + self.outputs + self.disturbances

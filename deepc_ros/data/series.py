@@ -1,0 +1,42 @@
+"""Signals as a file holds them, before they are put on one clock."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from deepc_ros.arrays import Array
+
+
+@dataclass(frozen=True)
+class Series:
+    """The values of one signal and the seconds at which they arrived. NaN marks a bad value."""
+
+    name: str
+    times: Array
+    values: Array
+
+    def part(self, rows: slice | np.ndarray) -> Series:
+        return replace(self, times=self.times[rows], values=self.values[rows])
+
+
+Run = Sequence[Series]  # Every chosen signal, on a clock that never goes back.
+
+
+def interval(times: Array, percentile: float = 50) -> float:
+    """Return a percentile of the seconds between distinct times, or 0 if there are not two."""
+    steps = np.diff(times)
+    steps = steps[steps > 0]
+    return float(np.percentile(steps, percentile)) if steps.size else 0.0
+
+
+def stretches(mask: np.ndarray) -> list[slice]:
+    """Return each unbroken stretch of true values."""
+    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()
+    return [slice(start, stop) for start, stop in zip(edges[::2], edges[1::2], strict=True)]
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'' if count == 1 else 's'}"

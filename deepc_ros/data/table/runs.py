@@ -1,0 +1,125 @@
+"""The chosen columns of a table, as signals in time."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from deepc_ros.arrays import Array
+from deepc_ros.data.selection import Selection
+from deepc_ros.data.series import Run, Series, counted, interval
+from deepc_ros.data.table.clock import find_clock, stated_period
+from deepc_ros.data.table.file import Columns, Table
+from deepc_ros.errors import DataError
+
+_DENSE = 0.9  # In a column that is fuller than this, an empty cell is a lost sample.
+_RESET = 5  # Periods. A clock that goes back further was restarted.
+
+
+def read_runs(
+    table: Table, indices: Sequence[int], selection: Selection, notes: list[str]
+) -> list[Run]:
+    """Return the columns as runs: one, unless the clock starts again."""
+    clock = find_clock(table, selection.time, indices)
+    if clock is not None and set(clock.readers) & set(indices):
+        raise DataError(f"{table.path}: the time column cannot be a signal too. Choose another.")
+    readers = {index: table.numbers(index) for index in indices}
+    columns = table.read({**readers, **(clock.readers if clock else {})}, notes)
+    for index in indices:
+        if not np.isfinite(columns.values[index]).any():
+            raise DataError(f"{table.path}: {table.label(index)} has no numbers. Choose another.")
+    times = clock and clock.seconds(columns, selection.time_unit, selection.dt, notes)
+    if times is None:
+        times = _row_period(table, selection.dt, notes) * np.arange(len(columns.lines))
+        _check_filled(table, indices, columns)
+    rows = _ordered_rows(times, notes)
+    sparse = any(columns.empty[index][rows].mean() > 1 - _DENSE for index in indices)
+    sent = {index: ~columns.empty[index] | (not sparse) for index in indices}
+    if not sparse:
+        _check_resolution(table, times[rows], [columns.values[i][rows] for i in indices], columns)
+    return [
+        [
+            _in_order(
+                Series(table.label(i), times, columns.values[i]).part(part[sent[i][part]]), notes
+            )
+            for i in indices
+        ]
+        for part in _between_resets(times, rows, list(sent.values()), columns.lines, notes)
+    ]
+
+
+def _row_period(table: Table, dt: float | None, notes: list[str]) -> float:
+    stated = stated_period(table)
+    if dt is not None:
+        differs = f", though the file says {stated:g} s" if stated not in (None, dt) else ""
+        notes.append(f"There is no time column: rows are taken {dt:g} s apart{differs}.")
+    elif stated is not None:
+        notes.append(f"Rows are {stated:g} s apart, as the file says.")
+    else:
+        notes.append(
+            "There is no time column, so rows are assumed to be 1 s apart. The fit does not "
+            "depend on that, but a robot needs the true period: give --dt."
+        )
+    return dt or stated or 1.0
+
+
+def _check_filled(table: Table, indices: Sequence[int], columns: Columns) -> None:
+    for index in indices:
+        empty = columns.empty[index]
+        if np.mean(empty[: np.flatnonzero(~empty)[-1] + 1]) > 1 - _DENSE:
+            raise DataError(
+                f"{table.path}: {table.label(index)} is often empty, first on line "
+                f"{columns.lines[empty][0]:.0f}, and no column gives the time. Give --time."
+            )
+        empty[:] = False  # Without a clock, nothing can be held.
+
+
+def _ordered_rows(times: Array, notes: list[str]) -> np.ndarray:
+    rows = np.flatnonzero(np.isfinite(times))
+    if len(rows) < len(times):
+        notes.append(f"Passed over {counted(len(times) - len(rows), 'row')} without a time.")
+    steps = np.diff(times[rows])
+    if np.sum(steps < 0) > 9 * np.sum(steps > 0):
+        notes.append("The newest row comes first, so the rows are read from the bottom up.")
+        return rows[::-1]
+    return rows
+
+
+def _check_resolution(table: Table, times: Array, values: list[Array], columns: Columns) -> None:
+    same_time = np.diff(times) == 0
+    clashes = same_time & np.all([np.diff(column) != 0 for column in values[-1:]], axis=0)
+    if clashes.sum() > 0.3 * len(times) or (len(times) > 1 and same_time.all()):
+        raise DataError(
+            f"{table.path}, line {columns.lines[np.argmax(same_time) + 1]:.0f}: the time is too "
+            "coarse, as many rows have the same one. A spreadsheet may have rounded it. Export it "
+            "with more digits or, if rows are evenly spaced, give --time none and --dt."
+        )
+
+
+def _between_resets(
+    times: Array, rows: np.ndarray, sent: list[np.ndarray], lines: Array, notes: list[str]
+) -> list[np.ndarray]:
+    """Split the rows where the most frequent signal's time jumps back."""
+    own = np.flatnonzero(max(sent, key=np.sum)[rows])
+    steps = np.diff(times[rows[own]])
+    resets = own[1:][steps < -_RESET * interval(times[rows[own]])]
+    if resets.size:
+        notes.append(
+            f"Time jumps back {counted(len(resets), 'time')}, first on line "
+            f"{lines[rows[resets[0]]]:.0f}. Each jump starts a new run."
+        )
+        # The other signals may have a row from after the jump just before that signal's.
+        falls = np.flatnonzero(np.diff(times[rows], prepend=np.inf) < 0)
+        resets = falls[np.searchsorted(falls, resets, side="right") - 1]
+    return np.split(rows, resets)
+
+
+def _in_order(series: Series, notes: list[str]) -> Series:
+    if (np.diff(series.times) < 0).any():
+        notes.append("Some rows are out of order, and were sorted by time.")
+        series = series.part(np.argsort(series.times, kind="stable"))
+    last = np.diff(series.times, append=np.inf) > 0
+    if not last.all():
+        notes.append("Where rows have the same time, the last one counts.")
+    return series.part(last)
