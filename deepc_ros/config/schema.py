@@ -140,7 +140,7 @@ COLLECT = (
       "Random levels, random switching between two levels, or a smooth sum of sines.", "uniform"),
     P("collect.hold", k.several(k.integer(1, MOST_SAMPLES), "an integer or two, from 1", 2),
       "Ticks for which a level is held: one number, or the shortest and the longest. A multisine "
-      "fades above the frequency that the shortest gives.", (1, 12)),
+      "fades above the matching frequency.", (1, 12)),
     P("collect.seed", k.integer(0), "The same seed gives the same excitation.", 0),
     P("collect.append", k.FLAG,
       "Add this run to those in the recording file, and build the library from all.", False),

@@ -13,6 +13,7 @@ import math
 import numbers
 import operator
 import re
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,14 @@ from deepc_ros.errors import ConfigError, suggest
 EULER = ("roll", "pitch", "yaw")
 _STEP = re.compile(r"([A-Za-z]\w*)(?:\[([^\[\]]+)\])?(?:\.(?!$)|$)")
 _LARGEST_INDEX = 100_000
+
+# rclpy aborts the process on a value of the wrong type. Types not named here are integers.
+_CONVERTERS: dict[str, Callable[[float], Any]] = {
+    "double": float,
+    "float": float,
+    "boolean": lambda value: bool(round(value)),
+    "octet": lambda value: bytes([round(value)]),
+}
 
 _Key = int | str | None
 
@@ -73,24 +82,22 @@ class Field:
                 value = value[self._index(owner, name, value, key)]
         return self._number(value)
 
-    def write(self, message: Any, value: float) -> None:
-        """Put `value` into an rclpy message, adding the array element or joint if it is missing."""
-        owner, name, index = self._reach(message)
-        if index is not None:
-            items = getattr(owner, name)
-            items[index] = _like(items[index], value)
-        elif hasattr(owner, name):
-            setattr(owner, name, _like(getattr(owner, name), value))
-        else:
-            angles = list(euler(owner))
-            angles[EULER.index(name)] = value
-            owner.x, owner.y, owner.z, owner.w = quaternion(*angles)
-
     def prepare(self, message: Any) -> str:
         """Make room for this number in an rclpy message, and return its type, such as "int16"."""
         owner, name, _ = self._reach(message)
         self.read(message)
         return _element_type(owner, name) if hasattr(owner, name) else "double"
+
+    def writer(self, message: Any) -> Callable[[float], None]:
+        """Return a function that puts a number into this one rclpy message."""
+        convert = _CONVERTERS.get(self.prepare(message), round)
+        owner, name, index = self._reach(message)
+        if index is not None:
+            items = getattr(owner, name)
+            return lambda value: operator.setitem(items, index, convert(value))
+        if hasattr(owner, name):
+            return lambda value: setattr(owner, name, convert(value))
+        return lambda value: _set_angle(owner, name, value)
 
     def _reach(self, message: Any) -> tuple[Any, str, int | None]:
         """Return the innermost message on the path, with the last field's name and index."""
@@ -248,10 +255,6 @@ def _grow(owner: Any, name: str, key: int | str) -> int:
     return key
 
 
-def _like(old: Any, value: float) -> Any:
-    """Convert `value` to the type of `old`. rclpy aborts the process on a wrong one."""
-    if isinstance(old, float | np.floating):
-        return float(value)
-    if isinstance(old, bool):
-        return bool(round(value))
-    return bytes([round(value)]) if isinstance(old, bytes) else round(value)
+def _set_angle(q: Any, name: str, value: float) -> None:
+    angles = dict(zip(EULER, euler(q), strict=True)) | {name: value}
+    q.x, q.y, q.z, q.w = quaternion(**angles)

@@ -1,0 +1,83 @@
+"""The safety state machine of both loops. docs/safety.md draws it."""
+
+from __future__ import annotations
+
+import enum
+import math
+
+from deepc_ros.config import Config
+
+_LONG_JUMP = 4  # In timeouts: a jump of the clock beyond this is a stop, not just a gap.
+
+
+class State(enum.Enum):
+    WAITING = "waiting"  # For the robot. The safe command goes out.
+    FILLING = "filling"  # All is well, but there are too few samples to act on.
+    RUNNING = "running"
+    RIDING = "riding"  # Through a short fault, on what was last planned.
+    STOPPED = "stopped"  # By a long fault. The safe command goes out.
+
+
+class Safety:
+    """Decides what a loop may do, from the time and each tick's fault.
+
+    Attributes:
+        reason: Why the state is not RUNNING, in words.
+        resume: Whether STOPPED ends when its fault does.
+        missed: How many ticks were missed in all.
+    """
+
+    def __init__(self, config: Config) -> None:
+        self.state = State.WAITING
+        self.reason = "no tick yet"
+        self.resume: bool = config["safety.resume"]
+        self.missed = 0
+        self._ride_ticks: int = config["safety.ride_ticks"]
+        self._dt = config.dt
+        self._timeout = max(config.timeout, 2 * config.dt)
+        self._last_tick = math.nan
+        self._faults = 0
+        self._has_run = False
+
+    @property
+    def latched(self) -> bool:
+        """Whether it stays STOPPED whatever happens."""
+        return self.state is State.STOPPED and not self.resume
+
+    def advance(self, now: float) -> tuple[int, bool]:
+        """Note a tick at `now`. Return how many were missed before it, and if the clock jumped."""
+        step, self._last_tick = now - self._last_tick, now
+        if step < 0 or step > 1.001 * self._timeout:
+            long = abs(step) > _LONG_JUMP * self._timeout
+            self.missed += max(0, round(step / self._dt) - 1) if self._has_run else 0
+            self.interrupt(f"the clock jumped by {step:+.3g} s, or the node was held up", long)
+            return 0, True
+        missed = round(step / self._dt) - 1 if step > 1.5 * self._dt else 0
+        self.missed += missed
+        return missed, False
+
+    def interrupt(self, reason: str, stop: bool = False) -> None:
+        """Go to the safe command with no riding, as the last plan is worthless."""
+        if self.state is not State.STOPPED:
+            self.state = State.STOPPED if stop and self._has_run else State.WAITING
+            self.reason = reason
+
+    def update(self, fault: str, ready: bool = False) -> State:
+        """Take one tick's fault, empty for none, and whether the loop has what it needs to run."""
+        if self.state is State.STOPPED and (fault or not self.resume):
+            return self.state
+        if not fault:
+            self._faults = 0
+            self._has_run |= ready
+            self.state = State.RUNNING if ready else State.FILLING
+            self.reason = "" if ready else "gathering the first samples"
+            return self.state
+        self._faults += self._has_run
+        self.reason = fault
+        if self._faults > self._ride_ticks:
+            self.state = State.STOPPED
+        elif self.state in (State.RUNNING, State.RIDING):
+            self.state = State.RIDING
+        else:
+            self.state = State.WAITING
+        return self.state
