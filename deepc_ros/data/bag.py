@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 
-from deepc_ros.arrays import Array
 from deepc_ros.data import bag_storage, limits
 from deepc_ros.data.fields import EULER, AbsentError, Field
 from deepc_ros.data.selection import Selection, Source
@@ -89,7 +88,8 @@ class _Signal:
     def series(self, path: Path, topics: dict[str, str]) -> Series:
         if self.topic is None:
             raise DataError(
-                f"{path} has no messages on {self._wanted!r}. {suggest(self._wanted, sorted(topics))}"
+                f"{path} has no messages on {self._wanted!r}. "
+                + suggest(self._wanted, sorted(topics))
             )
         if not self.times:
             raise DataError(f"{path}, {self.topic}: {self._absent or 'no message can be read.'}")
@@ -155,7 +155,7 @@ def _between_resets(run: Run) -> list[Run]:
 
     def parts(series: Series) -> list[Series]:
         resets = 1 + np.flatnonzero(np.diff(series.times) < -max(1.0, 5 * interval(series.times)))
-        pieces: list[Array] = np.split(np.arange(len(series.times)), resets)
+        pieces = np.split(np.arange(len(series.times)), resets)
         return [series.part(p[np.argsort(series.times[p], kind="stable")]) for p in pieces]
 
     pieces = [parts(series) for series in run]

@@ -120,7 +120,7 @@ def _f_tests(table: Array, groups: Sequence[np.ndarray]) -> list[float]:
     freedom = len(table) - table.shape[1]
     if freedom < 10:
         return [0.0] * len(groups)
-    triangle = np.linalg.qr(table, mode="r")
+    triangle = np.asarray(np.linalg.qr(table, mode="r"))
     known, target = triangle[:, :-1], triangle[:, -1]
 
     def residual(columns: Array) -> float:

@@ -23,7 +23,7 @@ from deepc_ros.files import PathLike
 
 @dataclass
 class Reading:
-    """Recordings, with what was assumed to get them and how many samples were dropped, by reason."""
+    """Recordings, what was assumed to get them, and how many samples were dropped, by reason."""
 
     recordings: list[Recording] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
@@ -38,12 +38,6 @@ class Reading:
             f"Kept {counted(kept, 'sample')} in {counted(len(self.recordings), 'segment')}; "
             f"dropped {'; '.join(lost) or 'none'}.",
         ]
-
-    def at_least(self, samples: int) -> Reading:
-        """Return this reading without the segments that are shorter than `samples`."""
-        short = sum(len(part) for part in self.recordings if len(part) < samples)
-        kept = [part for part in self.recordings if len(part) >= samples]
-        return Reading(kept, self.notes, self.dropped + Counter(short=short))
 
 
 @dataclass
@@ -142,7 +136,7 @@ def _read(file: Table | Path, selection: Selection, notes: list[str], named: boo
         angles = [bag.is_angle(s) if s.angle is None else s.angle for s in sources]
     else:
         contents = _read_table(file, sources, selection, own)
-        angles = [bool(source.angle) and contents.dt is None for source in sources]
+        angles = [bool(source.angle) for source in sources]
     path = file if isinstance(file, Path) else file.path
     notes += [f"{path}: {note}" if named else note for note in own]
     contents.runs = [
@@ -150,7 +144,7 @@ def _read(file: Table | Path, selection: Selection, notes: list[str], named: boo
             replace(_unwrapped(series) if angle else series, name=name or series.name)
             for series, angle, name in zip(run, angles, contents.names, strict=True)
         ]
-        for run in contents.runs
+        for run in _trimmed(contents.runs, selection, path)
     ]
     return contents
 
@@ -169,20 +163,15 @@ def _read_table(
         titles = list(map(recording_file.name_in, titles))
     names = [source.name or title for source, title in zip(sources, titles, strict=True)]
     if layout is None:
-        return _Contents(table_runs.read_runs(table, indices, selection, notes), names)
+        runs, dt = table_runs.read_runs(table, indices, selection, notes)
+        return _Contents(runs, names, dt)
     labels = list(map(table.label, indices))
     segments = recording_file.segments(table, layout, indices, notes)
     return _Contents([_as_run(part, labels, layout.dt) for part in segments], names, layout.dt)
 
 
 def _find(table: Table, source: Source) -> int:
-    if source.name is None:
-        return table.find(source.column)
-    return (
-        table.find(source.name, source.column)
-        if ":" in source.column
-        else table.find(source.column)
-    )
+    return table.find(*([source.name] if source.by_name and source.name else []), source.column)
 
 
 def _joined(
@@ -195,7 +184,8 @@ def _joined(
         return []
     if {found[0] for found in homes} != set(tables):
         return []
-    run, names = [], []
+    run: list[Series] = []
+    names: list[str] = []
     for source, (table,) in zip(selection.sources, homes, strict=True):
         part = _read(
             table, replace(selection, inputs=(source,), outputs=(), disturbances=()), notes, True
@@ -241,8 +231,22 @@ def _check_distinct(places: Sequence[object], sources: Sequence[Source]) -> None
 
 
 def _as_run(samples: np.ndarray, labels: Sequence[str], dt: float) -> Run:
-    times = dt * np.arange(len(samples))
+    times = dt * np.arange(len(samples), dtype=np.float64)
     return [Series(label, times, column) for label, column in zip(labels, samples.T, strict=True)]
+
+
+def _trimmed(runs: list[Run], selection: Selection, path: Path) -> list[Run]:
+    """Keep what lies between the selection's start and stop, counted from each run's beginning."""
+    if selection.start == 0 and selection.stop == math.inf:
+        return runs
+    kept: list[Run] = []
+    for run in runs:
+        origin = min(series.times.min(initial=math.inf) for series in run) - 1e-6
+        spans = [np.searchsorted(s.times - origin, [selection.start, selection.stop]) for s in run]
+        kept.append([series.part(slice(*span)) for series, span in zip(run, spans, strict=True)])
+    if not any(all(len(series.times) for series in run) for run in kept):
+        raise DataError(f"{path} has no samples between --start and --stop. Widen them.")
+    return kept
 
 
 def _unwrapped(series: Series) -> Series:

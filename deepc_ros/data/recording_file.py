@@ -88,7 +88,7 @@ def load_recordings(path: PathLike) -> list[Recording]:
             disturbance_names=disturbances,
         )
         for segment in segments(table, found, indices, [])
-        for part in stretches(np.isfinite(segment).all(axis=1))
+        for part in stretches(np.isfinite(segment).all(1))
     ]
 
 
@@ -143,6 +143,6 @@ def _titles(names: Sequence[str], letter: str, count: int) -> list[str]:
 
 
 def _title(name: str) -> str:
-    """Keep a name on one line. An apostrophe keeps it from being taken for a formula or a number."""
+    """Keep a name on one line. After an apostrophe, it is not taken for a formula or number."""
     text = re.sub(r"[\x00-\x1f%\ufeff]|\s$", lambda match: quote(match[0]), name)
     return text if re.match(r"[^\W\d]|/", text) and not is_value(text) else f"'{text}"

@@ -21,7 +21,6 @@ REASONS = {
     "incomplete": "before every signal had started, or after one had ended",
     "missing": "for a value that is missing or not finite",
     "spike": "for a spike",
-    "short": "in segments shorter than a window",
 }
 
 _SAME_MOMENT = 1e-6  # Seconds. A float holds a date no more exactly.
@@ -64,12 +63,15 @@ class Resampler:
     def recordings(self, run: Run, names: Sequence[Sequence[str]]) -> list[Recording]:
         """Return the unbroken segments of `run`. `names` are of inputs, outputs, disturbances."""
         m, p = self._m, self._p
+        if not all(len(series.times) for series in run):
+            return []
         run = [replace(s, values=np.where(np.isinf(s.values), np.nan, s.values)) for s in run]
         run = [self._marked(s, run[:m]) if m <= i < m + p else s for i, s in enumerate(run)]
         blocks = self._rows(run) if ticks.one_row_per_tick(run, self._dt) else self._held(run)
         return [
             Recording(
-                *np.split(block[part], [m, m + p], axis=1)[:2],
+                u=block[part, :m],
+                y=block[part, m : m + p],
                 dt=self._dt,
                 d=block[part, m + p :],
                 input_names=names[0],
@@ -105,8 +107,6 @@ class Resampler:
         return np.split(np.column_stack([series.values for series in run]), gaps + 1)
 
     def _held(self, run: Run) -> Iterator[Array]:
-        if not all(len(series.times) for series in run):
-            return
         dt, slack = self._dt, min(_SAME_MOMENT, 1e-3 * self._dt)
         self._check_rates(run)
         spans = _overlap(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 
@@ -11,13 +12,15 @@ class Source:
 
     Attributes:
         column: In a table, a title or a 1-based number. In a bag, `TOPIC:FIELD`.
-        name: The signal's name in a robot config, which a table's title may be too.
+        name: The signal's name in a robot config.
         angle: Whether to unwrap it. None unwraps the roll, pitch and yaw of a bag's orientations.
+        by_name: Whether a column with the title `name` comes before `column`.
     """
 
     column: str
     name: str | None = None
     angle: bool | None = None
+    by_name: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,6 +31,8 @@ class Selection:
     outputs: tuple[Source, ...] = ()
     disturbances: tuple[Source, ...] = ()
     dt: float | None = None
+    start: float = 0.0
+    stop: float = math.inf
     max_gap: float | None = None
     keep_spikes: bool = False
     time: str | None = None

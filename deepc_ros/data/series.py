@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from deepc_ros.arrays import Array
 
@@ -32,7 +33,7 @@ def interval(times: Array, percentile: float = 50) -> float:
     return float(np.percentile(steps, percentile)) if steps.size else 0.0
 
 
-def stretches(mask: np.ndarray) -> list[slice]:
+def stretches(mask: ArrayLike) -> list[slice]:
     """Return each unbroken stretch of true values."""
     edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()
     return [slice(start, stop) for start, stop in zip(edges[::2], edges[1::2], strict=True)]

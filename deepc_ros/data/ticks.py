@@ -20,13 +20,13 @@ def period(times: Array, rows: bool = False) -> float:
     if median == 0:
         return 0.0
     steady = steps[np.abs(steps - median) <= 0.05 * median]
-    if rows or len(steady) < 0.6 * len(steps):
+    if rows or len(steady) < 0.4 * len(steps):
         rough = steps[(steps > 0) & (steps < 2.5 * median)].mean()
         steady = steps[(steps > 0.25 * rough) & (steps < ROW_GAP * rough)]
     if not steady.size:
         return median
-    mean = float(steady.mean())
-    return _rounded(mean, 5e-3 if steady.std() > 1e-5 * mean else 2e-5)
+    mean, jitter = float(steady.mean()), float(steady.std() / steady.mean())
+    return _rounded(mean, min(max(jitter, 5e-3), 1e-2) if jitter > 1e-5 else 2e-5)
 
 
 def is_periodic(times: Array) -> bool:
@@ -60,21 +60,23 @@ def between(start: float, stop: float, dt: float, sent: Array) -> Array:
     """Return ticks from `start` to before `stop`, in step with the commands `sent` if they can be.
 
     A node measures and then commands in one tick. On a grid that ignores the commands, jitter and
-    drift would now and then see one command twice and miss the next.
+    drift would now and then see one command twice and miss the next. Commands that keep no steady
+    phase did not come from such a loop, and following them would only make the ticks uneven.
     """
     sent = sent[np.searchsorted(sent, start) : np.searchsorted(sent, stop)]
     if len(sent) > 1:
         ticks, misses = _follow(sent.tolist(), stop, dt)
         lead_in = sent[0] - dt * np.arange(math.floor((sent[0] - start) / dt), 0, -1)
         steady = abs((ticks[-1] - ticks[0]) / dt - (len(ticks) - 1)) < 0.01 * len(ticks) + 0.5
-        if steady and np.median(misses) < 0.15 * dt:
+        if steady and np.percentile(misses, 98) < 0.3 * dt:
             return np.concatenate([lead_in, ticks])
     return start + dt * np.arange(math.ceil((stop - start) / dt))
 
 
 def _follow(sent: list[float], stop: float, dt: float) -> tuple[list[float], list[float]]:
-    """Tick on the command nearest to each due time, as a phase-locked loop. Return its errors too."""
-    ticks, misses, due = [], [], sent[0]
+    """Tick on the command nearest to each due time, as a phase-locked loop. Also return errors."""
+    ticks: list[float] = []
+    misses, due = [], sent[0]
     while due < stop:
         after = bisect.bisect(sent, due)
         early, late = sent[max(after - 1, 0)], sent[min(after, len(sent) - 1)]

@@ -8,11 +8,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from deepc_ros.library.library import Library
-from deepc_ros.arrays import Array
 from deepc_ros.data import diagnosis
 from deepc_ros.data.recording import Recording
 from deepc_ros.library.excitation import samples_needed
+from deepc_ros.library.library import Library
+from deepc_ros.library.prediction import fit_percent, held_out
 
 _POOR_FIT = 50.0  # Percent.
 _CHANCE = 1e-3  # An effect that noise would show more often than this is none.
@@ -53,7 +53,7 @@ class Verdict:
         """Return the verdict for a terminal or a log."""
         fits = [
             f"Fit of {name} on held-out data: {percent(fit)}"
-            for name, fit in zip(self.outputs, self.fit_percent, strict=False)
+            for name, fit in zip(self.outputs, self.fit_percent, strict=True)
         ]
         return [*fits, f"Verdict: {self.summary}", *(f"- {item.text}" for item in self.advice)]
 
@@ -82,20 +82,33 @@ def assess(
     groups = diagnosis.companions(used, _CORRELATION)
     idle = chance[:, :-1].min(axis=0) > _CHANCE
     idle[[index for group, _ in groups for index in group]] = False  # Each hides the other.
+    fits = _fits(library, recordings)
     advice = [
-        *_too_short(library, used),
+        *_too_short(library, used, tested=not math.isnan(fits[0])),
         *_barely_moved(inputs, used, idle, input_spans),
         *(_moved_together([inputs[index] for index in group], r) for group, r in groups),
         *(_unaffected(outputs[index]) for index in np.flatnonzero(deaf)),
         *_wrong_rate(used, ~deaf),
     ]
-    for name, fit, explained in zip(outputs, library.fit_percent, deaf, strict=False):
-        if not fit >= _POOR_FIT and not explained:
+    for name, fit, explained in zip(outputs, fits, deaf, strict=True):
+        if fit < _POOR_FIT and not explained:
             advice.append(_poor_fit(name, fit))
-    return Verdict(outputs, tuple(map(float, library.fit_percent)), tuple(advice))
+    return Verdict(outputs, fits, tuple(advice))
 
 
-def _too_short(library: Library, recordings: Sequence[Recording]) -> Iterator[Advice]:
+def _fits(library: Library, recordings: Sequence[Recording]) -> tuple[float, ...]:
+    """Return each output's fit, or NaN if the last quarter of the data holds no window."""
+    if library.fit_percent:
+        return library.fit_percent
+    measured, predicted = held_out(library, recordings)
+    return (
+        tuple(fit_percent(measured, predicted).tolist())
+        if len(measured)
+        else (math.nan,) * library.p
+    )
+
+
+def _too_short(library: Library, recordings: Sequence[Recording], tested: bool) -> Iterator[Advice]:
     drivers = library.m + library.q
     needed = samples_needed(drivers, library.past, library.horizon, library.structure)
     wanted = max(2 * needed, 100 * drivers, 150)
@@ -106,12 +119,18 @@ def _too_short(library: Library, recordings: Sequence[Recording]) -> Iterator[Ad
             f"The recording is too short to average out noise: {samples} samples. "
             f"Record at least {wanted} ({wanted * library.dt:.4g} s), or add another run.",
         )
+    elif not tested:
+        yield Advice(
+            "too_short",
+            "The recording is too short to be tested: its last quarter has no unbroken stretch of "
+            f"{library.past + library.horizon + 2} samples. Record for longer, without gaps.",
+        )
 
 
 def _barely_moved(
     names: Sequence[str],
     recordings: Sequence[Recording],
-    idle: Array,
+    idle: np.ndarray,
     spans: Sequence[float] | None,
 ) -> Iterator[Advice]:
     u = np.vstack([recording.u for recording in recordings])
@@ -150,7 +169,7 @@ def _unaffected(name: str) -> Advice:
     )
 
 
-def _wrong_rate(recordings: Sequence[Recording], affected: Array) -> Iterator[Advice]:
+def _wrong_rate(recordings: Sequence[Recording], affected: np.ndarray) -> Iterator[Advice]:
     if not affected.any():
         return
     rate = 1 / recordings[0].dt

@@ -49,8 +49,8 @@ class Clock:
 
     def seconds(
         self, columns: Columns, unit: str | None, dt: float | None, notes: list[str]
-    ) -> Array | None:
-        """Return each row's time, or None if the column only counts rows."""
+    ) -> Array:
+        """Return each row's time. `dt` is the period that the user expects, if any."""
         values = columns.values[self._index]
         if not np.isfinite(values).any():
             raise DataError(f"{self._table.path}: {self._label} holds no times. Give --time.")
@@ -155,7 +155,7 @@ def _has_nanoseconds(table: Table, index: int) -> bool:
     if len(seconds) != len(rest) or len(rest) < 3 or not 1e6 < rest.max() < 1e9 or rest.min() < 0:
         return False
     whole = not (np.mod(seconds, 1).any() or np.mod(rest, 1).any()) and seconds.max() < 2**32
-    return whole and np.mean(np.diff(seconds + 1e-9 * rest) > 0) > 0.9
+    return bool(whole and np.mean(np.diff(seconds + 1e-9 * rest) > 0) > 0.9)
 
 
 def _sample(table: Table, index: int) -> Array:

@@ -73,7 +73,7 @@ class Table:
             if name.isascii() and name.isdigit():
                 if not 1 <= float(name) <= self.shape.width:
                     raise DataError(
-                        f"{self.path} has no column {name}: they count from 1 to {self.shape.width}."
+                        f"{self.path} has no column {name}: they go from 1 to {self.shape.width}."
                     )
                 return int(name) - 1
             found = titles.matches(name, self.shape.titles)

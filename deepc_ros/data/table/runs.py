@@ -19,8 +19,8 @@ _RESET = 5  # Periods. A clock that goes back further was restarted.
 
 def read_runs(
     table: Table, indices: Sequence[int], selection: Selection, notes: list[str]
-) -> list[Run]:
-    """Return the columns as runs: one, unless the clock starts again."""
+) -> tuple[list[Run], float | None]:
+    """Return the columns as runs, one unless the clock restarts, and the period if it has none."""
     clock = find_clock(table, selection.time, indices)
     if clock is not None and set(clock.readers) & set(indices):
         raise DataError(f"{table.path}: the time column cannot be a signal too. Choose another.")
@@ -29,16 +29,20 @@ def read_runs(
     for index in indices:
         if not np.isfinite(columns.values[index]).any():
             raise DataError(f"{table.path}: {table.label(index)} has no numbers. Choose another.")
-    times = clock and clock.seconds(columns, selection.time_unit, selection.dt, notes)
-    if times is None:
-        times = _row_period(table, selection.dt, notes) * np.arange(len(columns.lines))
+    if clock is not None:
+        dt, times = None, clock.seconds(columns, selection.time_unit, selection.dt, notes)
+    else:
+        dt = _row_period(table, selection.dt, notes)
+        times = dt * np.arange(len(columns.lines), dtype=np.float64)
         _check_filled(table, indices, columns)
     rows = _ordered_rows(times, notes)
     sparse = any(columns.empty[index][rows].mean() > 1 - _DENSE for index in indices)
     sent = {index: ~columns.empty[index] | (not sparse) for index in indices}
     if not sparse:
-        _check_resolution(table, times[rows], [columns.values[i][rows] for i in indices], columns)
-    return [
+        _check_resolution(
+            table, times[rows], columns.values[indices[-1]][rows], columns.lines[rows]
+        )
+    runs: list[Run] = [
         [
             _in_order(
                 Series(table.label(i), times, columns.values[i]).part(part[sent[i][part]]), notes
@@ -47,6 +51,7 @@ def read_runs(
         ]
         for part in _between_resets(times, rows, list(sent.values()), columns.lines, notes)
     ]
+    return runs, dt
 
 
 def _row_period(table: Table, dt: float | None, notes: list[str]) -> float:
@@ -86,12 +91,12 @@ def _ordered_rows(times: Array, notes: list[str]) -> np.ndarray:
     return rows
 
 
-def _check_resolution(table: Table, times: Array, values: list[Array], columns: Columns) -> None:
+def _check_resolution(table: Table, times: Array, values: Array, lines: Array) -> None:
     same_time = np.diff(times) == 0
-    clashes = same_time & np.all([np.diff(column) != 0 for column in values[-1:]], axis=0)
+    clashes = same_time & (np.diff(values) != 0)
     if clashes.sum() > 0.3 * len(times) or (len(times) > 1 and same_time.all()):
         raise DataError(
-            f"{table.path}, line {columns.lines[np.argmax(same_time) + 1]:.0f}: the time is too "
+            f"{table.path}, line {lines[np.argmax(same_time) + 1]:.0f}: the time is too "
             "coarse, as many rows have the same one. A spreadsheet may have rounded it. Export it "
             "with more digits or, if rows are evenly spaced, give --time none and --dt."
         )

@@ -202,7 +202,8 @@ def _header(
     path: Path, head: list[str], above: list[Row], separator: str, usual: int, least: int
 ) -> tuple[int, list[list[str]]]:
     """Return the line after the header, and the header's rows."""
-    first, titles, stray = len(above) + 1, [], None
+    titles: list[list[str]] = []
+    first, stray = len(above) + 1, None
     for line, row in reversed(above):
         if not any(cell.strip() for cell in row) or re.fullmatch(r"[-=+|:\s]{9,}", head[line - 1]):
             continue

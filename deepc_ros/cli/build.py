@@ -1,0 +1,190 @@
+"""`deepc build`: a library, a verdict and a report from data that the user already has."""
+
+from __future__ import annotations
+
+import argparse
+import json
+import math
+import shlex
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from deepc_ros.cli.build_options import DECIMAL_MARKS, SEPARATORS, add_options
+from deepc_ros.errors import ConfigError, DataError, DeepcError, suggest
+
+if TYPE_CHECKING:
+    from deepc_ros import Library
+    from deepc_ros.config import Config
+    from deepc_ros.data.reading import Reading
+    from deepc_ros.data.selection import Selection, Source
+    from deepc_ros.library.verdict import Verdict
+
+_ROLES = ("inputs", "outputs", "disturbances")
+_CHOICES = ("past", "horizon", "rank", "ridge", "structure", "method")
+
+
+def add_parser(subparsers: Any) -> None:
+    add_options(
+        subparsers.add_parser(
+            "build",
+            help="make a library from bags, tables or the collector's recording",
+            usage="%(prog)s FILE... (--inputs A,B --outputs C,D | --config ROBOT.yaml) [options]",
+            description="Make a library from ROS 2 bags, tables or the collector's recording, and "
+            "say whether the data are good. Several files make one library.",
+            allow_abbrev=False,
+        )
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    from deepc_ros.cli.report import write_report
+    from deepc_ros.config import load_config
+    from deepc_ros.data.reading import read_files
+    from deepc_ros.library.verdict import assess
+
+    config = load_config(args.config) if args.config else None
+    target, report = _targets(args, config)
+    reading = read_files(args.files, _selection(args, config))
+    try:
+        library = _library(args, config, reading)
+    except DeepcError:
+        print(*reading.lines(), sep="\n", file=sys.stderr)  # They often hold the true cause.
+        raise
+    spans = [signal.max - signal.min for signal in config.inputs] if config else None
+    verdict = assess(library, reading.recordings, spans)
+    notes = [*reading.lines(), *_unused(reading, library)]
+    backup = library.save(target)
+    if report is not None:
+        write_report(report, library, reading.recordings, verdict, notes)
+    if args.json:
+        paths = {"library": target, "report": report, "backup": backup}
+        files = {key: path and str(path) for key, path in paths.items()}
+        print(json.dumps(_summary(library, reading, verdict) | files | {"notes": notes}, indent=2))
+        return 0
+    kept = f" The file that it replaces is kept as {backup}." if backup else ""
+    written = [f"Wrote {target}.{kept}", *([f"Wrote the report {report}."] if report else [])]
+    check = ["deepc", "inspect", str(target), "--config", args.config or "ROBOT.yaml"]
+    for lines in (notes, library.describe(), verdict.lines(), written):
+        print(*lines, sep="\n", end="\n\n")
+    print(f"Next: {shlex.join(check)}")
+    return 0
+
+
+def _targets(args: argparse.Namespace, config: Config | None) -> tuple[Path, Path | None]:
+    """Return where the library and the report go, unless that is a file being read."""
+    target = Path(
+        args.library or (config["library_file"] if config else "library.yaml")
+    ).expanduser()
+    if not target.name or target.is_dir():
+        raise ConfigError(
+            f"-o {target} is a folder. Give a file, such as {target / 'library.yaml'}."
+        )
+    report = (
+        None if args.no_report else Path(args.report or target.with_suffix(".html")).expanduser()
+    )
+    read = [Path(name).expanduser() for name in (*args.files, *filter(None, [args.config]))]
+    bags = [path.parent if path.name == "metadata.yaml" else path for path in read]
+    for bag in filter(Path.is_dir, bags):
+        read += [*bag.glob("metadata.yaml"), *bag.glob("*.db3*"), *bag.glob("*.mcap*")]
+    for flag, path in (("-o", target), ("--report", report)):
+        if path is not None and any(_same(path, other) for other in read):
+            raise ConfigError(f"{path} is being read, and would be replaced. Give another {flag}.")
+    if report is not None and (_same(report, target) or report.is_dir()):
+        raise ConfigError(f"The report cannot be written to {report}. Give another --report.")
+    return target, report
+
+
+def _same(first: Path, second: Path) -> bool:
+    try:
+        return first.samefile(second)
+    except OSError:
+        return first.absolute() == second.absolute()
+
+
+def _selection(args: argparse.Namespace, config: Config | None) -> Selection:
+    from deepc_ros.data.selection import Selection
+
+    if config and args.dt and not math.isclose(args.dt, config.dt, rel_tol=1e-3):
+        raise ConfigError(
+            f"--dt is {args.dt:g} s, but {args.config} has a rate of {config.rate:g} Hz, at which "
+            f"the controller would refuse that library. Set its rate to {1 / args.dt:g} instead."
+        )
+    inputs, outputs, disturbances = (_sources(args, config, role) for role in _ROLES)
+    chosen = [source.name or source.column for source in (*inputs, *outputs, *disturbances)]
+    for name in args.angles or ():
+        if name not in chosen:
+            raise ConfigError(f"--angles has {name!r}, which is no signal. {suggest(name, chosen)}")
+    return Selection(
+        inputs=inputs,
+        outputs=outputs,
+        disturbances=disturbances,
+        dt=config.dt if config else args.dt,
+        start=args.start,
+        stop=args.stop,
+        max_gap=args.max_gap,
+        keep_spikes=args.keep_spikes,
+        time=args.time,
+        time_unit=args.time_unit,
+        encoding=args.encoding,
+        separator=SEPARATORS.get(args.separator),
+        decimal=DECIMAL_MARKS.get(args.decimal),
+        namespace=args.namespace,
+    )
+
+
+def _sources(args: argparse.Namespace, config: Config | None, role: str) -> tuple[Source, ...]:
+    """Return the signals of one role. With a config, the flag only says where they are."""
+    from deepc_ros.data.selection import Source
+
+    columns, angles = getattr(args, role), args.angles or ()
+    if config is None:
+        return tuple(Source(column, angle=column in angles or None) for column in columns or ())
+    signals = getattr(config, role)
+    if columns and len(columns) != len(signals):
+        raise ConfigError(
+            f"--{role} has {len(columns)}, but the config has {[s.name for s in signals]}. "
+            "Give one for each, in that order."
+        )
+    return tuple(
+        Source(column, signal.name, signal.angle or signal.name in angles, by_name=not columns)
+        for signal, column in zip(
+            signals, columns or [f"{s.topic}:{s.field.path}" for s in signals], strict=True
+        )
+    )
+
+
+def _library(args: argparse.Namespace, config: Config | None, reading: Reading) -> Library:
+    from deepc_ros import Library
+
+    if not reading.recordings:
+        raise DataError("No sample has a value for every signal. Check the choice of signals.")
+    choices = {name: getattr(args, name) for name in _CHOICES if getattr(args, name) is not None}
+    if config is not None:
+        changed = config.changed({f"library.{name}": value for name, value in choices.items()})
+        return changed.build_library(reading.recordings)
+    if choices.pop("method", "auto") == "auto":
+        return Library.from_data(reading.recordings, **choices)
+    if "ridge" in choices or not {"past", "horizon"} <= set(choices):
+        raise ConfigError("--method paper chooses nothing: give --past and --horizon, no --ridge.")
+    return Library.build(reading.recordings, **choices)
+
+
+def _unused(reading: Reading, library: Library) -> list[str]:
+    window = library.past + library.horizon + library.paired
+    short = sum(len(part) for part in reading.recordings if len(part) < window)
+    return [f"{short} of those kept are in segments too short for a window of {window}."] * bool(
+        short
+    )
+
+
+def _summary(library: Library, reading: Reading, verdict: Verdict) -> dict[str, Any]:
+    from deepc_ros.cli.inspect import facts
+
+    return facts(library) | {
+        "fit_percent": [fit if math.isfinite(fit) else None for fit in verdict.fit_percent],
+        "segments": len(reading.recordings),
+        "dropped": dict(reading.dropped),
+        "good": verdict.good,
+        "advice": [vars(advice) for advice in verdict.advice],
+    }

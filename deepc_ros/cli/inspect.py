@@ -1,0 +1,65 @@
+"""`deepc inspect`: what a library holds, and whether it suits a robot and this computer."""
+
+from __future__ import annotations
+
+import argparse
+import json
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from deepc_ros import Library
+
+
+def add_parser(subparsers: Any) -> None:
+    parser = subparsers.add_parser(
+        "inspect",
+        help="show what a library holds, and try it against a robot config",
+        description="Show what a library holds. With --config, check that the two match, and time "
+        "the controller on this computer against the period.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("library", metavar="LIBRARY.yaml")
+    parser.add_argument("--config", metavar="ROBOT.yaml", help="the robot that it is meant for")
+    parser.add_argument(
+        "--json", action="store_true", help="print one JSON object and nothing else"
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    from deepc_ros import Library
+
+    library = Library.load(args.library)
+    summary = facts(library)
+    if not args.json:
+        print(*library.describe(), sep="\n", flush=True)
+    if args.config:
+        from deepc_ros.cli.timing import time_controller
+        from deepc_ros.config import load_config
+
+        config = load_config(args.config, node="deepc_controller")
+        config.check_library(library)
+        timing = time_controller(library, config)
+        summary["timing"] = vars(timing) | {"fast_enough": timing.fast_enough}
+        if not args.json:
+            print("", f"The library matches {args.config}.", *timing.lines(), sep="\n")
+    if args.json:
+        print(json.dumps(summary, indent=2))
+    return 0
+
+
+def facts(library: Library) -> dict[str, Any]:
+    """Return what `--json` says about any library."""
+    return {
+        "samples": library.samples,
+        "dt": library.dt,
+        "past": library.past,
+        "horizon": library.horizon,
+        "rank": library.rank,
+        "rows": len(library.matrix),
+        "columns": library.columns,
+        "structure": library.structure,
+        "inputs": list(library.input_names),
+        "outputs": list(library.output_names),
+        "disturbances": list(library.disturbance_names),
+        "fit_percent": list(library.fit_percent),
+    }
