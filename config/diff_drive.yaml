@@ -31,6 +31,6 @@
         field: "twist.twist.angular.z"
         reference: 0.5
     collect:
-      samples: 600  # 15 s
+      samples: 520  # 13 s
     simulator:
       plant: "diff_drive"

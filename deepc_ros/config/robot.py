@@ -107,6 +107,17 @@ class Config:
         limit = (self["control.time_limit"] or 0.7 * self.dt) if real_time else None
         return Settings(time_limit=limit, **self._setting_values())
 
+    def polytope(self, kind: str) -> tuple[Array, Array] | None:
+        """Return A and b of the "input" or "output" polytope, if there is one."""
+        name, n = f"control.{kind}_polytope", len(self[f"{kind}s"])
+        a, b = self[f"{name}.a"] or (), self[f"{name}.b"] or ()
+        if len(a) != n * len(b):
+            raise ConfigError(
+                f"{name}.a has {len(a)} values and b has {len(b)}. "
+                f"Give a row of {n} values in a for each value in b."
+            )
+        return (np.reshape(a, (-1, n)), np.array(b)) if b else None
+
     def _library_choices(self) -> dict[str, Any]:
         choices = {
             name.removeprefix("library."): value
@@ -141,8 +152,8 @@ class Config:
             "rate_max": rate_max if np.isfinite(rate_max).any() else None,
             "input_reference": None if np.isnan(reference).all() else reference,
             "output_price": self._output_price(),
-            "input_polytope": self._polytope("input_polytope", len(self.inputs)),
-            "output_polytope": self._polytope("output_polytope", len(self.outputs)),
+            "input_polytope": self.polytope("input"),
+            "output_polytope": self.polytope("output"),
         }
 
     def _weight(self, name: str, signals: Sequence[Signal], key: str) -> Array | None:
@@ -164,15 +175,6 @@ class Config:
         if price and len(price) not in (1, p):
             raise ConfigError(f"control.output_price has {len(price)} values. Give one, or {p}.")
         return np.resize(price, p) if price else None
-
-    def _polytope(self, name: str, n: int) -> tuple[Array, Array] | None:
-        a, b = self[f"control.{name}.a"] or (), self[f"control.{name}.b"] or ()
-        if len(a) != n * len(b):
-            raise ConfigError(
-                f"control.{name}.a has {len(a)} values and b has {len(b)}. "
-                f"Give a row of {n} values in a for each value in b."
-            )
-        return (np.reshape(a, (-1, n)), np.array(b)) if b else None
 
 
 def _as_named(signals: Sequence[Signal], names: Sequence[str]) -> tuple[str, ...]:

@@ -42,7 +42,7 @@ class CollectionLoop(Loop):
         self._step = 0
         self._settling = self._settle_ticks = math.ceil(_SETTLE_SECONDS * config.rate)
         self._started = False
-        self._polytope = config.settings().output_polytope
+        self._polytope = config.polytope("output")
         self._checks = 0
         self._arrivals = [0] * len(config.measured)
 

@@ -39,7 +39,7 @@ class Experiment:
         self._low, self._high = config.column(inputs, "min"), config.column(inputs, "max")
         self._centre = config.column(inputs, "centre")
         self.amplitude = self._amplitude()
-        self._polytope = config.settings().input_polytope
+        self._polytope = config.polytope("input")
         # An appended run gets a signal of its own: the same one would add nothing.
         seed = (config["collect.seed"], earlier_samples)
         kind, hold = config["collect.excitation"], config["collect.hold"]
@@ -62,11 +62,10 @@ class Experiment:
             u[self._based] += values[-len(self.bases) :]
         if step is not None:
             u += self.amplitude * self._signal[step % len(self._signal)]
-        return u if self._polytope is None else self._inside_polytope(u, last)
+        return u if self._polytope is None else self._inside(*self._polytope, u, last)
 
-    def _inside_polytope(self, u: Array, last: Array) -> Array:
-        """Go from `last` towards `u`, by an allowed step, until a face is in the way."""
-        A, b = (np.asarray(part) for part in self._polytope or ())
+    def _inside(self, A: Array, b: Array, u: Array, last: Array) -> Array:
+        """Go from `last` towards `u`, by an allowed step, until a face of A u <= b is in the way."""
         largest = self._config.column(self._config.inputs, "rate_max", math.inf)
         move = np.clip(np.clip(u, self._low, self._high) - last, -largest, largest)
         outwards = A @ move > 0

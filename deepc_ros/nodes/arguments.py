@@ -1,0 +1,85 @@
+"""The command line of a node: why ROS refused it, and what the user should type next."""
+
+from __future__ import annotations
+
+import itertools
+import shlex
+import shutil
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from deepc_ros.config.file import NODES, applies, read_sections
+from deepc_ros.config.values import LIBRARY_PREFIX
+from deepc_ros.errors import DeepcError
+from deepc_ros.library.library import Library
+
+
+def parameter_files(argv: Sequence[str]) -> list[Path]:
+    return [Path(path) for flag, path in itertools.pairwise(argv) if flag == "--params-file"]
+
+
+def explain_refusal(argv: Sequence[str], error: Exception) -> str:
+    """Return the cause and the cure of a failed `rclpy.init`."""
+    for path in parameter_files(argv):
+        if not path.exists():
+            return (
+                f"There is no file {path}. Check the path. If it is the library, collect first: "
+                "deepc_collector writes it."
+            )
+        try:
+            Library.load(path) if _is_library(path) else read_sections(path)
+        except DeepcError as cause:
+            return str(cause)
+    return f"ROS refused the command line: {error}"
+
+
+def missed_sections(argv: Sequence[str], full_name: str) -> Iterator[str]:
+    """Yield a warning for each section that looks meant for this node, but that ROS passes over."""
+    name = full_name.rpartition("/")[2]
+    for path in parameter_files(argv):
+        try:
+            sections = {} if _is_library(path) else read_sections(path)
+        except DeepcError:
+            continue  # ROS has read it, and its reading is the one that counts.
+        named = [key for key in sections if key.endswith(f"/{name}")]
+        stray = [key for key in sections if "deepc" in key and not key.endswith(NODES)]
+        if not any(applies(key, full_name) for key in named + stray):
+            for key in named or stray:
+                yield (
+                    f"{path} has a section for {key}, but this node is {full_name}, so ROS passes "
+                    f'it over. Name it "/**" or "/**/{name}".'
+                )
+
+
+def control_command(argv: Sequence[str], library: Path, namespace: str, sim_time: bool) -> str:
+    """Return the command that controls the robot which this command line collected from."""
+    files = parameter_files(argv)
+    own = [path for path in files if not path.name.startswith("launch_params_")]
+    if len(own) == 1 < len(files):  # launch_ros passes its arguments in such a temporary file.
+        words = ["ros2", "launch", "deepc_ros", "control.launch.py"]
+        words += [f"config:={own[0]}", f"library:={library}"]
+        words += [f"namespace:={namespace}"] * (namespace != "/")
+        return shlex.join(words + ["use_sim_time:=true"] * sim_time)
+    words = [*_controller_program(argv[0]), "--ros-args"]
+    for flag, value in itertools.pairwise(argv):
+        if flag == "--params-file":
+            words += [] if _is_library(Path(value)) else [flag, value]
+        elif flag in ("-p", "--param", "-r", "--remap"):
+            ours_alone = value.startswith(("collect.", "library", "__node:=", "__name:="))
+            words += [] if ours_alone else [flag, value]
+    return shlex.join([*words, "--params-file", str(library)])
+
+
+def _controller_program(collector: str) -> list[str]:
+    if shutil.which("deepc_controller"):
+        return ["deepc_controller"]
+    beside = Path(collector).with_name("deepc_controller")
+    return [str(beside)] if beside.exists() else ["python3", "-m", "deepc_ros.nodes", "controller"]
+
+
+def _is_library(path: Path) -> bool:
+    try:
+        with path.open("rb") as file:
+            return LIBRARY_PREFIX.rstrip(".").encode() in file.read(1000)
+    except OSError:
+        return False

@@ -1,0 +1,94 @@
+"""What every node has: a checked config as its parameters, a log, and a tick."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Sequence
+from typing import Any
+
+from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
+from rclpy.node import Node
+from rclpy.parameter import Parameter
+
+from deepc_ros.config import Config
+from deepc_ros.config.values import is_ours
+from deepc_ros.errors import ConfigError, DeepcError
+from deepc_ros.nodes.arguments import missed_sections
+from deepc_ros.nodes.log import Log
+
+
+class TickingNode(Node):
+    """The base of the three nodes. `process.run` calls the methods below, all from one thread.
+
+    Attributes:
+        phase: Where in the period its ticks fall, from 0 to 1.
+        done: Set to end the process.
+    """
+
+    phase = 0.0
+    done = False
+
+    def configure_from_parameters(self, live: bool = False) -> None:
+        """Check and declare the parameters. With `live`, those that may change go to `change`."""
+        self.log = Log(self.get_logger())
+        name = self.full_name = f"{self.get_namespace().rstrip('/')}/{self.get_name()}"
+        for warning in missed_sections(sys.argv, name):
+            self.log.warn(warning)
+        # rclpy's public way to see overrides declares them, which would broadcast the library.
+        self.overrides = _values(list(self._parameter_overrides.values()))
+        if not any(map(is_ours, self.overrides)):
+            raise ConfigError(
+                f"No robot config reached the node {name}. Pass one with `--ros-args --params-file "
+                'robot.yaml`, and start that file with "/**:".'
+            )
+        self.config = Config(self.overrides)
+        for key, row in self.config.schema.items():
+            descriptor = ParameterDescriptor(
+                description=row.description,
+                additional_constraints=row.kind.label,
+                dynamic_typing=True,  # So that 2 is accepted for 2.0.
+                read_only=not (live and row.live),
+            )
+            value = self.config[key]
+            value = list(value) if isinstance(value, tuple) else value
+            self.declare_parameter(key, value, descriptor, ignore_override=True)
+        self.add_on_set_parameters_callback(self._on_set_parameters)
+
+    def tick(self, now: float) -> None:
+        """Do the work of the tick that was due at `now` seconds."""
+
+    def each_second(self) -> None:
+        """Report. This goes by the steady clock, whatever the simulated one does."""
+
+    def clock_stands_still(self) -> None:
+        self.log.warn("Waiting for /clock, which is silent or paused: use_sim_time is on.", "clock")
+
+    def change(self, config: Config, names: Sequence[str]) -> None:
+        """Take on a config in which the parameters `names` are new, or raise a DeepcError."""
+
+    def halt(self) -> None:
+        """Leave the robot safe. This is called whatever ends the ticks."""
+
+    def finish(self) -> int:
+        """Do what is left after an orderly halt, and return the exit status."""
+        return 0
+
+    def _on_set_parameters(self, parameters: list[Parameter]) -> SetParametersResult:
+        changes = _values(parameters)
+        try:
+            for name, value in changes.items():
+                if name == "use_sim_time":
+                    raise ConfigError("use_sim_time cannot change while the node runs. Restart it.")
+                if value is None:
+                    raise ConfigError(f"{name} cannot be unset while the node runs. Give a value.")
+            self.change(self.config.changed(changes), list(changes))
+        except DeepcError as error:
+            return SetParametersResult(successful=False, reason=str(error))
+        return SetParametersResult(successful=True)
+
+
+def _values(parameters: Sequence[Parameter]) -> dict[str, Any]:
+    return {
+        parameter.name: value.tolist() if hasattr(value := parameter.value, "tolist") else value
+        for parameter in parameters
+    }

@@ -1,0 +1,93 @@
+"""What the controller shows of itself: its plan, its errors and its solve times."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+from std_msgs.msg import Float64MultiArray, MultiArrayDimension
+
+from deepc_ros import Settings
+from deepc_ros.arrays import Array
+from deepc_ros.control.safety import State
+from deepc_ros.control.tracking import ControlLoop, Solves
+from deepc_ros.nodes.base import TickingNode
+
+_CHECKS_PER_SECOND = 5  # Of the prediction, which costs as much to compute as a solve.
+
+
+class Telemetry:
+    """Publishes `~/prediction` and `~/tracking_error`, but only while someone subscribes."""
+
+    def __init__(self, node: TickingNode) -> None:
+        self._log = node.log
+        self._names = [signal.name for signal in node.config.outputs]
+        self._prediction = node.create_publisher(Float64MultiArray, "~/prediction", 1)
+        self._error = node.create_publisher(Float64MultiArray, "~/tracking_error", 1)
+        self._heard = (False, False)
+        self._stride = math.ceil(node.config.rate / _CHECKS_PER_SECOND)
+        self._ticks = 0
+        self._expected: Array | None = None
+        self._misses: list[Array] = []
+
+    def tick(self, loop: ControlLoop) -> None:
+        expected, self._expected = self._expected, None
+        if loop.safety.state is not State.RUNNING or loop.plan is None:
+            return
+        if expected is not None:
+            self._misses.append(loop.y - expected)
+        if self._ticks % self._stride == 0:
+            self._expected = loop.expected()
+            self._heard = (_is_heard(self._prediction), _is_heard(self._error))
+        self._ticks += 1
+        if self._heard[0]:
+            self._prediction.publish(_table(loop.plan.y))
+        if self._heard[1]:
+            self._error.publish(Float64MultiArray(data=loop.reference.error(loop.y).tolist()))
+
+    def summary(self, loop: ControlLoop | None) -> tuple[dict[str, object], str]:
+        """Return diagnostic values over the time since the last call, and any warning."""
+        if loop is None:
+            return {}, ""
+        solves, loop.solves = loop.solves, Solves()
+        misses, self._misses = self._misses, []
+        values: dict[str, object] = {
+            "solves": solves.count,
+            "failed_solves": solves.failed,
+            "softened_solves": solves.softened,
+            "solve_time_mean_ms": f"{1e3 * solves.total / max(solves.count, 1):.4f}",
+            "solve_time_max_ms": f"{1e3 * solves.worst:.4f}",
+        }
+        for i, name in enumerate(self._names):
+            size = math.hypot(*(miss[i] for miss in misses)) / math.sqrt(len(misses) or math.nan)
+            values[f"prediction_error.{name}"] = f"{size:.4g}"
+        softened = "The output bounds cannot be met, and are soft for now. The input bounds hold."
+        return values, softened if solves.softened else ""
+
+    def log_settings(self, settings: Settings) -> None:
+        self._log.info("The settings:")
+        for field in fields(settings):
+            if (value := getattr(settings, field.name)) is not None:
+                self._log.info(f"  {field.name}: {_brief(value)}")
+
+
+def _is_heard(publisher: Any) -> bool:
+    return bool(publisher.get_subscription_count())
+
+
+def _table(rows: Array) -> Float64MultiArray:
+    message = Float64MultiArray(data=rows.ravel().tolist())
+    steps, outputs = rows.shape
+    message.layout.dim = [
+        MultiArrayDimension(label="step", size=steps, stride=rows.size),
+        MultiArrayDimension(label="output", size=outputs, stride=outputs),
+    ]
+    return message
+
+
+def _brief(value: Any) -> str:
+    if isinstance(value, tuple | np.ndarray):
+        return f"[{', '.join(map(_brief, value))}]"
+    return f"{value:.4g}" if isinstance(value, float) else str(value)
