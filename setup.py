@@ -19,7 +19,7 @@ setup(
     install_requires=["numpy>=1.21", "scipy>=1.8", "osqp>=1.0,<2", "PyYAML", "tqdm"],
     extras_require={
         "daqp": ["daqp>=0.11"],
-        "bags": ["rosbags>=0.10"],
+        "bags": ["rosbags>=0.11.9"],
         "plot": ["matplotlib"],
         "mujoco": ["mujoco>=3"],
         "test": ["pytest", "hypothesis"],

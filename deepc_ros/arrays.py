@@ -1,4 +1,4 @@
-"""The array type of the package, and the check on arrays that users pass in."""
+"""The array type of the package, and two helpers for it."""
 
 from __future__ import annotations
 
@@ -8,6 +8,11 @@ from numpy.typing import ArrayLike, NDArray
 from deepc_ros.errors import DataError, DeepcError
 
 Array = NDArray[np.float64]
+
+
+def triangular_factor(matrix: Array) -> Array:
+    """Return the R of `matrix` = Q R."""
+    return np.asarray(np.linalg.qr(matrix, mode="r"))
 
 
 def frozen(values: ArrayLike, name: str, error: type[DeepcError] = DataError) -> Array:

@@ -11,15 +11,16 @@ from numpy.typing import ArrayLike
 from deepc_ros.arrays import Array, frozen
 from deepc_ros.control.defaults import resolve
 from deepc_ros.control.law import Law
+from deepc_ros.control.packing import DOUBLE, pack_steps
 from deepc_ros.control.plan import Plan
 from deepc_ros.control.settings import Settings
 from deepc_ros.control.solvers import backend_named
-from deepc_ros.control.window import Window, sample
+from deepc_ros.control.window import Window
 from deepc_ros.data.recording import Recording
 from deepc_ros.errors import ConfigError, DataError, SolveError
 from deepc_ros.library.library import Library
 
-_ONE, _NONE = np.ones(1), np.empty(0)
+_ONE = np.ones(1).tobytes()
 
 
 class Controller:
@@ -42,9 +43,10 @@ class Controller:
         self.settings = resolve(settings or Settings(), library)
         self.window = Window(library.layout)
         self._law = Law(library, self.settings, backend_named(solver))
-        past, self._horizon = library.past, library.horizon
-        self._m, self._p, self._q = library.m, library.p, library.q
-        self._shapes = (past, self._m), (past, self._p), (past, self._q)
+        self._shapes = [(library.past, count) for count in (library.m, library.p, library.q)]
+        self._setpoint_shape = (library.p,)
+        resting = library.scaling.offset[: library.m]
+        self._resting = np.clip(resting, self.settings.input_min, self.settings.input_max).tobytes()
         self._plan: Plan | None = None
         self._applied = 0
 
@@ -84,9 +86,8 @@ class Controller:
             d_preview: `(horizon, q)`, the disturbances that follow `d_ini`.
         """
         u_shape, y_shape, d_shape = self._shapes
-        u_ini, y_ini = _shaped(u_ini, u_shape, "u_ini"), _shaped(y_ini, y_shape, "y_ini")
-        d_ini = _NONE if d_ini is None and not self._q else _shaped(d_ini, d_shape, "d_ini")
-        return self._solve((u_ini, y_ini, d_ini), reference, d_preview)
+        window = pack_steps(u_ini, u_shape, "u_ini") + pack_steps(y_ini, y_shape, "y_ini")
+        return self._solve(window + pack_steps(d_ini, d_shape, "d_ini"), reference, d_preview)
 
     def propose(
         self,
@@ -99,13 +100,8 @@ class Controller:
 
         With an empty window, the robot is taken to be at rest under its usual input.
         """
-        y = sample(y, self._p, "y")
-        d = _NONE if d is None and not self._q else sample(d, self._q, "d")
-        window = self.window
-        if not len(window):
-            window = Window(self.library.layout)
-            window.record(y, self._usual_input(), d)
-        return self._solve(window.initial(y, d), reference, d_preview)
+        window = self.window.initial(*self.window.pack(y, d), self._resting)
+        return self._solve(window, reference, d_preview)
 
     def step(
         self,
@@ -118,53 +114,46 @@ class Controller:
 
         If a solve fails, the last good plan goes on. When that runs out, `SolveError` is raised.
         """
-        if not len(self.window):
-            self._plan = None
-        plan, applied = self._plan, self._applied
+        window = self.window
+        measured, started = window.pack(y, d), len(window) > 0
+        plan, applied = self._plan if started else None, self._applied
         if plan is None or applied >= (self.settings.steps_per_solve or 1):
-            fresh = self.propose(y, reference, d, d_preview)
+            fresh = self._solve(window.initial(*measured, self._resting), reference, d_preview)
             if fresh.ok:
                 plan, applied = fresh, 0
-            elif plan is None or applied >= self._horizon:
+            elif plan is None or applied >= len(plan.u):
                 raise SolveError(
                     f"The solve ended as {fresh.status!r}, with no earlier plan left to follow. "
                     "Raise time_limit, or check that the limits on the inputs can all be met."
                 )
         u = plan.u[applied].copy()
-        if not len(self.window):
-            self.window.record(y, self._usual_input(), d)
-        self.window.record(y, u, d)
+        if not started:
+            window.append(*measured, self._resting)
+        window.append(*measured, u.tobytes())
         self._plan, self._applied = plan, applied + 1
         return u
 
-    def _solve(
-        self, window: tuple[Array, ...], reference: ArrayLike, d_preview: ArrayLike | None
-    ) -> Plan:
-        if not isinstance(reference, np.ndarray) or reference.dtype != float:
+    def _solve(self, window: bytes, reference: ArrayLike, d_preview: ArrayLike | None) -> Plan:
+        if type(reference) is not np.ndarray or reference.dtype != DOUBLE:
             reference = frozen(reference, "reference")
-        if reference.shape == (self._p,) and d_preview is None:
-            return self._law(np.concatenate((*window, _ONE, reference), axis=None), True)
-        known = np.concatenate((*window, _ONE), axis=None)
-        if reference.shape in ((), (self._p,)):
-            reference = np.broadcast_to(reference, (self._horizon, self._p))
-        reference = _shaped(reference, (self._horizon, self._p), "reference", f"({self._p},) or ")
-        if d_preview is None:
-            last = known[len(known) - 1 - self._q : -1]
-            d_preview = np.tile(last * (self.settings.disturbance_future == "hold"), self._horizon)
-        d_preview = _shaped(d_preview, (self._horizon, self._q), "d_preview")
-        return self._law(np.concatenate((known, reference, d_preview), axis=None), False)
+        if reference.shape == self._setpoint_shape and d_preview is None:
+            return self._law.plan(np.frombuffer(window + _ONE + reference.tobytes()), True)
+        future = self._reference(reference) + self._disturbances(window, d_preview)
+        return self._law.plan(np.frombuffer(window + _ONE + future), False)
 
-    def _usual_input(self) -> Array:
-        usual = self.library.scaling.offset[: self._m]
-        return np.clip(usual, self.settings.input_min, self.settings.input_max)
+    def _reference(self, reference: Array) -> bytes:
+        horizon, p = self.library.horizon, self.library.p
+        if reference.shape in ((), (p,)):
+            reference = np.broadcast_to(reference, (horizon, p))
+        if reference.shape not in ((horizon, p), (horizon * p,)):
+            raise DataError(
+                f"reference has shape {reference.shape}. Give ({p},) or ({horizon}, {p})."
+            )
+        return reference.tobytes()
 
-
-def _shaped(values: ArrayLike | None, shape: tuple[int, int], name: str, other: str = "") -> Array:
-    """Return `values` as floats, or raise unless they have this shape or are it, flattened."""
-    if type(values) is np.ndarray and values.shape == shape and values.dtype == float:
-        return values
-    array = frozen(() if values is None else values, name)
-    if array.shape not in (shape, (shape[0] * shape[1],)):
-        found = "is missing" if values is None else f"has shape {array.shape}"
-        raise DataError(f"{name} {found}. The library needs {other}{shape}, with time first.")
-    return array
+    def _disturbances(self, window: bytes, preview: ArrayLike | None) -> bytes:
+        horizon, q = self.library.horizon, self.library.q
+        if preview is not None:
+            return pack_steps(preview, (horizon, q), "d_preview")
+        last = window[len(window) - q * DOUBLE.itemsize :]
+        return horizon * (last if self.settings.disturbance_future == "hold" else bytes(len(last)))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from deepc_ros.arrays import Array
+from deepc_ros.arrays import Array, triangular_factor
 from deepc_ros.control.limits import Limits
 from deepc_ros.control.solvers.base import Backend, Geometry
 
@@ -30,7 +30,7 @@ class Correction:
     ) -> None:
         rows = np.hstack([freedom, np.diag(price**-0.5)[:, np.isfinite(price)]])
         if rows.shape[1] > len(rows):
-            rows = np.linalg.qr(rows.T, mode="r").T
+            rows = triangular_factor(rows.T).T
         lengths = np.linalg.norm(rows, axis=1)
         lengths = np.maximum(lengths, _STUCK * limits.size * (np.max(lengths / limits.size) or 1))
         self._scale = 1 / lengths

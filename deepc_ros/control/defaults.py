@@ -64,7 +64,7 @@ def _method(settings: Settings, library: Library) -> dict[str, Any]:
     }
 
 
-def _weights(settings: Settings, library: Library) -> dict[str, Array]:
+def _weights(settings: Settings, library: Library) -> dict[str, Any]:
     """Return the three weights. Input changes cost something only if inputs otherwise would not."""
     outputs, inputs = ranges(settings, library, "output"), ranges(settings, library, "input")
     output_weight = _weight("output_weight", settings.output_weight, outputs**-2.0, library)

@@ -51,7 +51,7 @@ class Law:
             for status, price in _prices(limits, freedom).items()
         ]
 
-    def __call__(self, known: Array, is_state: bool) -> Plan:
+    def plan(self, known: Array, is_state: bool) -> Plan:
         start = perf_counter()
         rows = (self._state_gain if is_state else self._gain).dot(known)
         if within(self._lower, rows, self._upper):

@@ -34,13 +34,13 @@ class Settings:
             past and the planned inputs do not determine. "causal" also keeps an input from
             explaining an earlier output, which suits data recorded under feedback.
         input_min, input_max: Hard limits on the inputs.
-        output_min, output_max: Limits on the predicted outputs. They give way if nothing meets them.
+        output_min, output_max: Limits on the predicted outputs. They give way if they must.
         rate_max: A hard limit on the change of each input per step.
         input_polytope, output_polytope: A pair (A, b), for A v <= b at every step.
         input_reference: The input that `input_weight` pulls towards; zero by default.
         output_price: Makes output limits soft, at this cost per squared excess and step.
         offset_free: Allow each signal an unknown constant offset, so that loads leave no error.
-        terminal_weight: The weight of the cost still to come after the horizon; 0 is none, 1 is all.
+        terminal_weight: The share of the cost after the horizon that counts: 0 is none, 1 is all.
         steps_per_solve: How many steps of each plan `step` applies: the paper's l.
         disturbance_future: Without a preview, disturbances become "zero" or "hold" their value.
         time_limit: Seconds after which a solve gives up.

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from deepc_ros.arrays import Array
+from deepc_ros.arrays import Array, triangular_factor
 from deepc_ros.control.condensing import Elimination, factor_cost
 from deepc_ros.control.problem import Known, Problem, flat
 
@@ -28,18 +28,18 @@ def tail_cost(problem: Problem, cost: Array, eliminate: Elimination, held: Array
     def on_state(rows: Array) -> Array:
         return np.hstack([rows[:, known.size :], rows[:, : known.size] @ held])
 
-    stage, following = np.linalg.qr(on_state(cost), mode="r"), on_state(final)
+    stage, following = triangular_factor(on_state(cost)), on_state(final)
     value = np.zeros((0, size))
     for _ in range(-(-_LOOK_AHEAD // len(problem.u))):
         total = np.vstack([stage, value @ following])
         reachable = factor_cost(total[:, :-size])[0][: len(total)]
         left = total[:, -size:] - reachable @ (reachable.T @ total[:, -size:])
-        value = np.linalg.qr(left, mode="r")
+        value = triangular_factor(left)
     return value @ final
 
 
 def hold_matrix(known: Known, hold_disturbances: bool) -> Array:
-    """Return the matrix that gives x from the state (u_ini, y_ini, d_ini, 1, constant reference)."""
+    """Return the map to x from the state: (u_ini, y_ini, d_ini, 1, a constant reference)."""
     state = _state(known.u_ini, known.y_ini, known.d_ini, known.one, known.reference.sum(axis=0))
     if hold_disturbances:
         window = sum(len(flat(part)) for part in (known.u_ini, known.y_ini, known.d_ini))

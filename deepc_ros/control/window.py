@@ -2,13 +2,9 @@
 
 from __future__ import annotations
 
-import math
-
-import numpy as np
 from numpy.typing import ArrayLike
 
-from deepc_ros.arrays import Array, frozen
-from deepc_ros.errors import DataError
+from deepc_ros.control.packing import pack_sample
 from deepc_ros.library.layout import Layout
 
 
@@ -20,9 +16,7 @@ class Window:
 
     def __init__(self, layout: Layout) -> None:
         self._layout = layout
-        self._u, self._y, self._d = (
-            np.zeros((layout.past, count)) for count in (layout.m, layout.p, layout.q)
-        )
+        self._u = self._y = self._d = b""
         self._ticks = 0
 
     def __len__(self) -> int:
@@ -38,31 +32,25 @@ class Window:
 
     def record(self, y: ArrayLike, u: ArrayLike, d: ArrayLike | None = None) -> None:
         """Add a tick in which `y` and `d` were measured, and then `u` was sent."""
-        layout = self._layout
-        newest = [(self._u, sample(u, layout.m, "u")), (self._y, sample(y, layout.p, "y"))]
-        if layout.q or d is not None:
-            newest.append((self._d, sample(d, layout.q, "d")))
-        for history, values in newest:
-            history[:-1] = history[1:] if self._ticks else values
-            history[-1] = values
+        self.append(*self.pack(y, d), pack_sample(u, self._layout.m, "u"))
+
+    def pack(self, y: ArrayLike, d: ArrayLike | None) -> tuple[bytes, bytes]:
+        """Return a measurement checked and packed, for `append` and `initial`."""
+        return pack_sample(y, self._layout.p, "y"), pack_sample(d, self._layout.q, "d")
+
+    def append(self, y: bytes, d: bytes, u: bytes) -> None:
+        if self._ticks:
+            self._u = self._u[len(u) :] + u
+            self._y = self._y[len(y) :] + y
+            self._d = self._d[len(d) :] + d
+        else:
+            self._u, self._y, self._d = (part * self._layout.past for part in (u, y, d))
         self._ticks += 1
 
-    def initial(self, y: Array, d: Array) -> tuple[Array, ...]:
-        """Return the pieces of (u_ini, y_ini, d_ini) when `y` and `d` have just been measured."""
+    def initial(self, y: bytes, d: bytes, resting_input: bytes) -> bytes:
+        """Return (u_ini, y_ini, d_ini) when `y` and `d` have just been measured."""
+        if not self._ticks:
+            return b"".join(part * self._layout.past for part in (resting_input, y, d))
         if self._layout.paired:
-            return self._u, self._y[1:], y, self._d[1:], d
-        return self._u, self._y, self._d
-
-
-def sample(values: ArrayLike | None, count: int, name: str) -> Array:
-    """Return one finite value per signal, `(count,)`, or raise."""
-    array = values if isinstance(values, np.ndarray) and values.dtype == float else None
-    if array is None:
-        array = frozen(() if values is None else values, name)
-    if array.shape != (count,):
-        if array.size != count:
-            raise DataError(f"{name} has {array.size} values. The library needs {count}.")
-        array = array.ravel()
-    if not math.isfinite(sum(array.tolist())):
-        raise DataError(f"{name} is {array.tolist()}. Pass finite numbers.")
-    return array
+            return b"".join((self._u, self._y[len(y) :], y, self._d[len(d) :], d))
+        return self._u + self._y + self._d

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 from dataclasses import replace
+from typing import Any
 
 from deepc_ros.arrays import frozen
 from deepc_ros.data.recording import Recording
@@ -24,7 +25,7 @@ _UNTESTED_RIDGE = 1e-4  # Noise of 1 %, when nothing can be held out to choose b
 def checked_runs(recordings: Iterable[Recording]) -> list[Recording]:
     """Return the recordings as a list, or raise unless they are of one robot at one rate."""
     single = isinstance(recordings, Recording) or not isinstance(recordings, Iterable)
-    runs = [recordings] if single else list(recordings)
+    runs: list[Any] = [recordings] if single else list(recordings)
     if not runs or not all(isinstance(run, Recording) and len(run) for run in runs):
         raise LibraryError("Give a list of one or more Recording(u, y, dt), none of them empty.")
     first = runs[0]

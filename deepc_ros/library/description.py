@@ -9,6 +9,8 @@ def describe(library: Contents) -> list[str]:
     """Return one `label: value` line for each fact and choice."""
     tuning, dt, rows = library.tuning, library.dt, library.layout.rows
 
+    side = "after" if library.paired else "before"
+
     def origin(name: str) -> str:
         return ", chosen" if tuning and name in tuning.chosen else ", given"
 
@@ -20,7 +22,7 @@ def describe(library: Contents) -> list[str]:
         "scaling": "each signal about its mean, by its spread"
         if library.scaling.applied
         else "none",
-        "pairing": f"each command with the measurement {'after' if library.paired else 'before'} it",
+        "pairing": f"each command with the measurement {side} it",
         "past": f"{library.past} samples ({library.past * dt:g} s){origin('past')}",
         "horizon": f"{library.horizon} samples ({library.horizon * dt:g} s){origin('horizon')}",
         "rank": f"{library.rank} of {len(library.singular_values)}"
@@ -42,11 +44,13 @@ def _signals(library: Contents) -> dict[str, str]:
     for label, letter, given, kind in zip(
         ("inputs", "disturbances", "outputs"), "udy", names, library.layout.kinds, strict=True
     ):
-        ranges = zip(library.scaling.centre[kind], library.scaling.spread[kind], strict=True)
-        if kind.stop > kind.start:
+        shown = given or [f"{letter}{i + 1}" for i in range(kind.stop - kind.start)]
+        signals = zip(
+            shown, library.scaling.centre[kind], library.scaling.spread[kind], strict=True
+        )
+        if shown:
             lines[label] = ", ".join(
-                f"{given[i] if given else f'{letter}{i + 1}'} (mean {mean:.3g}, spread {spread:.3g})"
-                for i, (mean, spread) in enumerate(ranges)
+                f"{name} (mean {mean:.3g}, spread {spread:.3g})" for name, mean, spread in signals
             )
     return lines
 

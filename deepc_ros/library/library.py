@@ -69,7 +69,7 @@ class Library(Contents):
     ) -> Library:
         """Return a library for a robot, choosing on held-out data whatever is not given.
 
-        A controller on it is offset-free and has a terminal cost, unless its settings say otherwise.
+        A controller on it is offset-free and has a terminal cost, unless its settings differ.
         `ridge` is the noise assumed on each signal, as a share of its variance.
         """
         if ridge is not None and not (isinstance(ridge, numbers.Real) and 0 <= ridge <= 1):

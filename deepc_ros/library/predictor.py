@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from deepc_ros.arrays import Array
+from deepc_ros.arrays import Array, triangular_factor
 from deepc_ros.library.layout import Layout
 
 MIN_RIDGE = 1e-14  # Keeps noise-free data, whose rows depend on each other, well posed.
@@ -44,7 +44,7 @@ class Predictor:
             offsets = constant_trajectories(layout)
             columns.insert(0, _ANY_OFFSET * offsets * (norms @ offsets / layout.depth))
         order = layout.grid().ravel() if self.causal else np.arange(layout.rows)
-        lower = np.linalg.qr(np.hstack(columns)[order].T, mode="r").T
+        lower = triangular_factor(np.hstack(columns)[order].T).T
         known = order < layout.known_rows
         gain = np.empty((layout.rows - layout.known_rows, layout.known_rows))
         gain[:, order[known]] = solve_triangular(

@@ -19,12 +19,14 @@ from deepc_ros.library.validation import Trial, fit_percent, split
 from deepc_ros.library.windows import count_windows
 
 _PASTS = (2, 3, 4, 6, 8, 11, 15, 20, 26, 33, 40)
+_STEADY_PAST = 6  # A shorter one passes on so much noise that only short data get it.
 _HORIZONS = range(10, 51)
 _PILOT_HORIZON = 20
 _UNSETTLED_HORIZON = 30
 _RIDGES = (1e-1, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-8, 1e-10, MIN_RIDGE)
 _AS_GOOD = 1.01  # Errors within this factor of each other are not told apart.
 _EXACT = 1e-5  # Nor are errors below this share of an output's spread.
+_CLEARLY_WORSE = 1.1
 
 
 @dataclass(frozen=True)
@@ -80,7 +82,7 @@ def smallest_lossless_rank(trial: Trial, predictor: Predictor) -> int | None:
     Too low a rank is dangerous and a high one costs nothing per tick, so the search starts at the
     knee and takes long strides.
     """
-    values = trial.singular_values
+    _, values = trial.decomposed
     ranks = np.linspace(knee(values, trial.layout), full_rank(values), 9).round().astype(int)
     allowed = np.maximum(trial.errors(predictor) * _AS_GOOD, _EXACT)
     tried = np.unique(ranks)[:-1].tolist()
@@ -89,7 +91,7 @@ def smallest_lossless_rank(trial: Trial, predictor: Predictor) -> int | None:
 
 def response_steps(trial: Trial, predictor: Predictor) -> int:
     """Return the robot's response time in steps, or 0 if it never settles."""
-    gain, _ = replace(predictor, offset_free=False).split(trial.matrix, trial.layout)
+    gain, _ = replace(predictor, offset_free=False).split(trial.factor, trial.layout)
     with np.errstate(over="ignore", invalid="ignore"):
         return response_time(chained_steps(gain, trial.layout, 600)) or 0
 
@@ -104,19 +106,18 @@ def summarise(trial: Trial, predictor: Predictor, rank: int, chosen: tuple[str, 
 
 
 def _best_past(recordings: Sequence[Recording], layout: Layout, scaling: Scaling) -> Layout:
-    """Return the shortest past that predicts as well as any. A short past notices a load sooner."""
+    """Return the past that predicts best; of equals the shortest, which notices a load soonest."""
     layouts = list(_affordable_pasts(recordings, layout))
-    if not layouts:
-        return layout
-    # Each is scored on the same moments, those that the longest past can reach.
-    scores = []
+    layouts = [each for each in layouts if each.past >= _STEADY_PAST] or layouts[-1:]
+    scores = {layout: np.inf}
     for each in layouts:
+        # Each is scored on the same moments, those that the longest past can reach.
         trial = Trial(recordings, each, scaling, skip=layouts[-1].past - each.past)
-        predictors = (Predictor(True, ridge, True) for ridge in _RIDGES[2::3])
-        scores.append(min(_score(trial.errors(predictor)) for predictor in predictors))
-    return next(
-        each for each, s in zip(layouts, scores, strict=True) if s <= min(scores) * _AS_GOOD
-    )
+        predictors = (Predictor(True, ridge, True) for ridge in _RIDGES[1::2])
+        scores[each] = min(_score(trial.errors(predictor)) for predictor in predictors)
+        if scores[each] > _CLEARLY_WORSE * min(scores.values()):
+            break
+    return min(scores, key=scores.__getitem__)
 
 
 def _affordable_pasts(recordings: Sequence[Recording], layout: Layout) -> Iterator[Layout]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -42,9 +43,8 @@ class Trial:
         training, held_out = split(recordings)
         held_out = [recording[skip:] for recording in held_out]
         self.layout, self._scaling = layout, scaling
-        self.matrix, self.singular_values = decompose(
-            factorise(training, layout, scaling, _MOST_TRAINED), count_windows(training, layout)
-        )
+        self.factor = factorise(training, layout, scaling, _MOST_TRAINED)
+        self._columns = count_windows(training, layout)
         blocks = raw_windows(held_out, replace(layout, structure="hankel"), _MOST_SCORED)
         windows = np.vstack(list(blocks))
         self.measured = windows[:, layout.past :, layout.kinds[2]]
@@ -57,10 +57,16 @@ class Trial:
         scored = count_windows(held_out, replace(layout, structure="hankel"))
         return scored >= 2 and count_windows(training, layout) >= 2
 
+    @cached_property
+    def decomposed(self) -> tuple[Array, Array]:
+        """W S and the singular values."""
+        return decompose(self.factor, self._columns)
+
     def predict(self, predictor: Predictor, rank: int | None = None) -> Array:
         """Return the predictions of `measured`, `(windows, horizon, p)`, in the user's units."""
         outputs = self.layout.kinds[2]
-        gain, _ = predictor.split(self.matrix[:, :rank], self.layout)
+        matrix = self.factor if rank is None else self.decomposed[0][:, :rank]
+        gain, _ = predictor.split(matrix, self.layout)
         predicted = (gain @ self._known).T.reshape(self.measured.shape)
         return predicted * self._scaling.scale[outputs] + self._scaling.offset[outputs]
 

@@ -1,0 +1,43 @@
+"""Checking a tick's arguments, and packing them as the bytes of their doubles.
+
+At these sizes NumPy spends more time on a call than on the arithmetic. Joining bytes is about three
+times as fast as `numpy.concatenate`, and shifting them is faster still.
+"""
+
+from __future__ import annotations
+
+from math import isfinite
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from deepc_ros.arrays import frozen
+from deepc_ros.errors import DataError
+
+DOUBLE = np.dtype(np.float64)
+
+
+def pack_sample(values: ArrayLike | None, count: int, name: str) -> bytes:
+    """Return one finite value per signal, or raise."""
+    if values is None and not count:
+        return b""
+    if type(values) is not np.ndarray or values.dtype != DOUBLE or values.ndim != 1:
+        values = frozen(() if values is None else values, name).ravel()
+    if len(values) != count:
+        raise DataError(f"{name} has {len(values)} values. The library needs {count}.")
+    if not isfinite(sum(values.tolist())):
+        raise DataError(f"{name} is {values.tolist()}. Pass finite numbers.")
+    return values.tobytes()
+
+
+def pack_steps(values: ArrayLike | None, shape: tuple[int, int], name: str) -> bytes:
+    """Return `values`, or raise unless they have this shape or are it, flattened."""
+    if type(values) is np.ndarray and values.shape == shape and values.dtype == DOUBLE:
+        return values.tobytes()
+    if values is None and not shape[1]:
+        return b""
+    array = frozen(() if values is None else values, name)
+    if array.shape not in (shape, (shape[0] * shape[1],)):
+        found = "is missing" if values is None else f"has shape {array.shape}"
+        raise DataError(f"{name} {found}. The library needs {shape}, with time first.")
+    return array.tobytes()
