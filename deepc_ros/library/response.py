@@ -26,9 +26,9 @@ def chained_steps(gain: Array, layout: Layout, steps: int) -> Array:
 
 
 def response_time(response: Array) -> int | None:
-    """Return the steps until `response` stays within 10 % of its size, or None if it never does."""
+    """Return the steps until `response` stays within 20 % of its size, or None if it never does."""
     size = np.linalg.norm(response, axis=2).max(axis=0)
     distance = np.linalg.norm(response - response[-1], axis=2)
-    unsettled = np.flatnonzero(~(distance <= 0.1 * size).all(axis=1))
+    unsettled = np.flatnonzero(~(distance <= 0.2 * size).all(axis=1))
     steps = int(unsettled[-1]) + 2 if len(unsettled) else 1
     return steps if steps < len(response) // 2 else None

@@ -19,13 +19,14 @@ from deepc_ros.library.validation import Trial, fit_percent, split
 from deepc_ros.library.windows import count_windows
 
 _PASTS = (2, 3, 4, 6, 8, 11, 15, 20, 26, 33, 40)
-_STEADY_PAST = 6  # A shorter one passes on so much noise that only short data get it.
+_STEADY_PAST = 15  # A shorter one overreacts to noise and change, so only short data get it.
 _HORIZONS = range(10, 51)
 _PILOT_HORIZON = 20
 _UNSETTLED_HORIZON = 30
 _RIDGES = (1e-1, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-8, 1e-10, MIN_RIDGE)
 _AS_GOOD = 1.01  # Errors within this factor of each other are not told apart.
-_EXACT = 1e-5  # Nor are errors below this share of an output's spread.
+_PRECISE = 1e-3  # Nor are errors below this: no robot stays so true to its data.
+_EXACT = 1e-6
 _CLEARLY_WORSE = 1.1
 
 
@@ -70,7 +71,7 @@ def choose_windows(
 
 
 def best_predictor(trial: Trial, ridge: float | None = None) -> Predictor:
-    """Return the offset-free predictor with the least held-out error."""
+    """Return the offset-free predictor with the least held-out error; of equals the calmest."""
     ridges = _RIDGES if ridge is None else (ridge,)
     predictors = [Predictor(causal=True, ridge=each, offset_free=True) for each in ridges]
     return min(predictors, key=lambda predictor: _score(trial.errors(predictor)))
@@ -144,4 +145,4 @@ def _affordable(recordings: Sequence[Recording], layout: Layout) -> bool:
 
 def _score(errors: Array) -> float:
     """Return the geometric mean of the outputs' errors, so that a noisy one does not decide."""
-    return float(np.exp(np.mean(np.log(np.maximum(errors, _EXACT)))))
+    return float(np.exp(np.mean(np.log(np.maximum(errors, _PRECISE)))))

@@ -48,6 +48,9 @@ class Trial:
         blocks = raw_windows(held_out, replace(layout, structure="hankel"), _MOST_SCORED)
         windows = np.vstack(list(blocks))
         self.measured = windows[:, layout.past :, layout.kinds[2]]
+        last = windows[:, layout.past - 1, None, layout.kinds[2]]
+        motion = np.linalg.norm(self.measured - last, axis=(0, 1))
+        self._motion = np.where(motion > 0, motion, scaling.spread[layout.kinds[2]])
         self._known = as_columns(windows, layout, scaling)[: layout.known_rows]
 
     @staticmethod
@@ -71,9 +74,8 @@ class Trial:
         return predicted * self._scaling.scale[outputs] + self._scaling.offset[outputs]
 
     def errors(self, predictor: Predictor, rank: int | None = None) -> Array:
-        """Return each output's rms prediction error, as a share of its spread."""
-        misses = self.measured - self.predict(predictor, rank)
-        return np.sqrt(np.mean(misses**2, axis=(0, 1))) / self._scaling.spread[self.layout.kinds[2]]
+        """Return each output's prediction error, as a share of its motion over a horizon."""
+        return np.linalg.norm(self.measured - self.predict(predictor, rank), axis=(0, 1)) / self._motion
 
 
 def fit_percent(measured: Array, predicted: Array) -> Array:
