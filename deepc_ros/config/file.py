@@ -18,6 +18,7 @@ from deepc_ros.files import PathLike
 
 NODES = ("deepc_collector", "deepc_controller", "deepc_simulator")
 LARGEST_FILE = 1_000_000
+_DEEPEST = 30
 _START = 'A robot config starts with the line "/**:" and, indented below it, "ros__parameters:".'
 _FLAGS = {
     spelling: word in ("y", "yes", "true", "on")
@@ -47,9 +48,7 @@ def read_sections(path: PathLike) -> Sections:
     sections: Sections = {}
     try:
         text = _read_text(Path(path).expanduser())
-        for event in yaml.parse(text, yaml.SafeLoader):
-            if isinstance(event, yaml.AliasEvent):
-                raise _at(event, "ROS does not accept aliases. Write the value out.")
+        _check_shape(text)
         for document in yaml.compose_all(text, yaml.SafeLoader):
             if document.value:
                 _gather(document, "", sections)
@@ -57,8 +56,6 @@ def read_sections(path: PathLike) -> Sections:
         raise ConfigError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
     except yaml.YAMLError as error:
         raise ConfigError(f"{path}: {_explain(error)}") from None
-    except RecursionError:
-        raise ConfigError(f"{path}: it is nested too deeply to be a robot config.") from None
     except ConfigError as error:
         raise ConfigError(f"{path}: {error}") from None
     return sections
@@ -99,6 +96,17 @@ def _read_text(path: Path) -> str:
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise ConfigError(f"line {line} is not UTF-8, which ROS needs. Save it as UTF-8.") from None
+
+
+def _check_shape(text: str) -> None:
+    depth = 0
+    for event in yaml.parse(text, yaml.SafeLoader):
+        depth += isinstance(event, yaml.CollectionStartEvent)
+        depth -= isinstance(event, yaml.CollectionEndEvent)
+        if depth > _DEEPEST:
+            raise _at(event, "this is nested too deeply for a robot config. Check the brackets.")
+        if isinstance(event, yaml.AliasEvent):
+            raise _at(event, "ROS does not accept aliases. Write the value out.")
 
 
 def _explain(error: yaml.YAMLError) -> str:

@@ -41,12 +41,12 @@ class Commands:
         for i, kind in self._coarse:
             low[i], high[i] = _representable(config.inputs[i], kind)
         step = config.column(config.inputs, "rate_max", math.inf)
-        self._signals, self._low, self._high = config.inputs, low, high
+        self._signals, self._low, self._high = config.inputs, low.tolist(), high.tolist()
         self._step = step if np.isfinite(step).any() else None
 
     def start(self, y: Array) -> str:
         """Give inputs that hold their first command, from the outputs. Return any fault."""
-        for i, output in list(self._copies.items()):
+        for i, output in tuple(self._copies.items()):
             if not self._low[i] <= y[output] <= self._high[i]:
                 return f"{self._signals[i].name} would start at {y[output]:g}, outside its limits"
             self.last = self.last.copy()
@@ -66,7 +66,8 @@ class Commands:
         return self._commit(np.where(np.isnan(self._safe), self.last, self._safe))
 
     def _commit(self, wish: Array) -> Array:
-        u = np.minimum(np.maximum(wish, self._low), self._high)
+        # On a few numbers this is faster than numpy. NaN passes through, as it comes first.
+        u = np.array(list(map(min, map(max, wish.tolist(), self._low), self._high)))
         for i, kind in self._coarse:
             u[i] = np.float32(u[i]) if kind == "float" else np.rint(u[i])
         self.last = u

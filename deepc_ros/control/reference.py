@@ -11,6 +11,8 @@ from deepc_ros.arrays import Array, frozen
 from deepc_ros.config import Config
 from deepc_ros.errors import DataError
 
+_ABSURD = 1e18
+
 
 class Reference:
     """Starts as the config's. An output with none is kept where control found it.
@@ -28,14 +30,15 @@ class Reference:
 
     def set(self, values: ArrayLike) -> None:
         """Take one value per output, or a trajectory: such a row for each coming tick."""
-        rows = frozen(values, "A reference")
-        if not rows.size or rows.size % len(self._names) or not np.isfinite(rows).all():
-            got = f"{rows.size} values" if np.isfinite(rows).all() else "a value that is not finite"
+        rows = np.atleast_2d(frozen(values, "A reference"))
+        if rows.ndim > 2 or not rows.size or rows.shape[1] != len(self._names):
             raise DataError(
-                f"The reference has {got}. Give a number for each of {', '.join(self._names)}, "
-                "or such a row for each tick of a trajectory."
+                f"The reference has {rows.size} values. Give one for each of "
+                f"{', '.join(self._names)}, or a trajectory with two dimensions, steps and outputs."
             )
-        self._rows = rows.reshape(-1, len(self._names))
+        if not np.abs(rows).max() < _ABSURD:
+            raise DataError("The reference is NaN, infinite or absurdly large. Give finite values.")
+        self._rows = rows
         self._given = self._rows[-1:]
         self.changed = True
 

@@ -6,11 +6,13 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
+import numpy as np
 from lifecycle_msgs.srv import ChangeState
 from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
 from std_msgs.msg import Float64MultiArray
 
 from deepc_ros import Controller, Library
+from deepc_ros.arrays import Array
 from deepc_ros.config import Config
 from deepc_ros.config.values import LIBRARY_PREFIX
 from deepc_ros.control.defaults import resolve
@@ -78,7 +80,7 @@ class ControllerNode(LifecycleNode, TickingNode):
         for mailbox in self._references:
             for message in mailbox.messages():
                 try:
-                    self._reference.set(message.data)
+                    self._reference.set(_shaped(message))
                 except DataError as error:
                     self.log.warn(f"Passing over a message on ~/reference. {error}", "reference")
         if self._loop is not None:
@@ -165,6 +167,15 @@ class ControllerNode(LifecycleNode, TickingNode):
         if self._loop is not None:
             self._loop.hand_over(self._controller)
         self.log.info("The new settings are in force.", "settings", every=1)
+
+
+def _shaped(message: Float64MultiArray) -> Array:
+    """Return a message's numbers, in the shape that its layout gives, if it gives a table."""
+    shape = [dimension.size for dimension in message.layout.dim]
+    values = np.array(message.data)
+    return (
+        values.reshape(shape) if len(shape) == 2 and shape[0] * shape[1] == len(values) else values
+    )
 
 
 def _refusing_invalid_transitions(callback: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:

@@ -1,0 +1,286 @@
+import math
+import time
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from robots import GAIN, Bench, Lag, config, library, not_a_number, signal, silent
+
+from deepc_ros import Controller
+from deepc_ros.control.collection import CollectionLoop
+from deepc_ros.control.commands import Commands
+from deepc_ros.control.reference import Reference
+from deepc_ros.control.tracking import ControlLoop
+from deepc_ros.errors import ConfigError, DataError
+
+STEADY = 0.2 / GAIN
+PAST, RIDE = 6, 5
+
+
+def start(changes=None, robot=None, real_time=False, made_from=None):
+    robot_config = config(changes)
+    controller = Controller(made_from or library(), robot_config.settings(real_time=False))
+    return Bench(ControlLoop(robot_config, controller, real_time=real_time), robot)
+
+
+def running(changes=None, **options):
+    bench = start(changes, **options)
+    bench.run(80)
+    assert bench.states[-1] == "running"
+    return bench
+
+
+def spoil_solves(bench, spoil):
+    """Let `spoil(plan)` act on every solve from now on."""
+    propose = bench.loop.controller.propose
+
+    def spoilt(*arguments):
+        plan = propose(*arguments)
+        spoil(plan)
+        return plan
+
+    bench.loop.controller.propose = spoilt
+
+
+def test_it_sends_the_safe_command_until_the_window_is_full_and_then_tracks():
+    bench = start({"signals.drive.safe": -0.01})
+    assert np.all(bench.run(300, silent) == -0.01)
+    assert bench.loop.safety.reason == "speed has not arrived on topic odom"
+    assert np.all(bench.run(PAST) == -0.01)
+    assert bench.run(80)[0] > 0
+    assert bench.robot.speed == pytest.approx(0.2, abs=0.002)
+
+
+def test_a_short_fault_is_ridden_out_on_the_last_plan_with_no_stop():
+    bench = start()
+    bench.run(PAST + 1)
+    plan = bench.loop.plan.u.copy()
+    assert np.array_equal(bench.run(RIDE, not_a_number), plan[1 : 1 + RIDE])
+    assert np.all(bench.run(60) > 0.1)
+    assert set(bench.states[-60:]) == {"running"}
+
+
+@pytest.mark.parametrize("sensor", [not_a_number, lambda y: y * math.inf, lambda y: y * 1e200])
+def test_a_long_fault_ends_in_the_safe_command_for_good(sensor):
+    bench = running()
+    assert bench.run(RIDE, sensor) == pytest.approx(STEADY, abs=0.02)
+    assert not bench.run(3, sensor).any()
+    assert not bench.run(50).any()
+    assert bench.states[-1] == "stopped"
+
+
+def test_a_silent_sensor_stops_it_after_the_timeout_and_the_ride():
+    bench = running({"signals.speed.timeout": 0.11})
+    assert np.count_nonzero(bench.run(30, silent)) == 4 + RIDE
+    assert bench.loop.safety.reason == "speed is stale on topic odom"
+
+
+def test_with_resume_it_refills_the_window_and_goes_on():
+    bench = running({"safety.resume": True})
+    bench.run(40, silent)
+    assert not bench.run(PAST).any()
+    assert bench.run(80).all()
+    assert bench.robot.speed == pytest.approx(0.2, abs=0.002)
+
+
+def test_a_fault_that_begins_while_it_refills_is_a_stop_too():
+    bench = running()
+    bench.now += 0.5
+    bench.run(2)
+    bench.run(40, silent)
+    assert not bench.run(40).any()
+
+
+@pytest.mark.parametrize("status", ["timeout", "infeasible", "interrupted"])
+def test_failed_solves_are_ridden_out_and_then_stop_it(status):
+    def fail(plan):
+        plan.status, plan.u = status, plan.u * 0 - 0.5
+
+    bench = running()
+    spoil_solves(bench, fail)
+    assert bench.run(RIDE) == pytest.approx(STEADY, abs=0.02)
+    assert not bench.run(3).any()
+    assert status in bench.loop.safety.reason
+
+
+def test_overdue_solves_stop_it():
+    bench = running(real_time=True)
+    spoil_solves(bench, lambda plan: time.sleep(0.03))
+    assert not bench.run(RIDE + 1)[-1].any()
+    assert "longer than the period" in bench.loop.safety.reason
+
+
+def test_a_solve_gets_its_budget_from_the_period():
+    assert config({"rate": 100}).settings().time_limit == pytest.approx(0.007)
+
+
+def test_the_ride_ends_with_the_plan():
+    bench = running({"safety.ride_ticks": 100})
+    assert np.count_nonzero(bench.run(50, not_a_number)) == library().horizon - 1
+
+
+@pytest.mark.parametrize(("jump", "goes_on"), [(0.5, True), (-0.5, True), (9, False), (-2, False)])
+def test_a_clock_jump_gives_the_safe_command_at_once_and_a_long_one_stops_it(jump, goes_on):
+    bench = running()
+    bench.now += jump
+    assert not bench.run(1 + PAST).any()
+    assert bench.run(5).all() == goes_on
+
+
+def test_the_window_holds_what_was_sent_also_through_faults_and_missed_ticks():
+    bench = start()
+    bench.run(PAST + 1)
+    window, recorded = bench.loop.controller.window, []
+    record = window.record
+    window.record = lambda y, u, d: (recorded.append(u), record(y, u, d))
+    bench.loop.reconfigure(config({"signals.drive.max": 0.1}))  # The controller does not know.
+    before, [rode] = bench.run(1)[0], bench.run(1, not_a_number)
+    bench.skip(2)
+    after = bench.run(2)
+    assert before == 0.1
+    assert bench.loop.safety.missed == 2
+    assert np.array_equal(recorded, [before, rode, rode, rode, *after])
+
+
+def test_new_settings_take_over_without_a_safe_command():
+    bench = running()
+    bench.loop.hand_over(Controller(library(), config({"signals.speed.max": 0.1}).settings(False)))
+    assert bench.run(80).all()
+    assert bench.robot.speed == pytest.approx(0.1, abs=0.005)
+
+
+def test_output_bounds_that_cannot_be_met_give_way_and_input_bounds_do_not():
+    bench = running({"signals.speed.min": 0.45})
+    assert bench.loop.solves.softened > 0
+    assert np.max(bench.sent) == 0.5
+
+
+def test_it_solves_once_in_so_many_steps():
+    assert running({"control.steps_per_solve": 4}).loop.solves.count == math.ceil((80 - PAST) / 4)
+
+
+def test_an_input_that_holds_starts_from_its_output_and_keeps_its_last_command():
+    bench = start({"signals.drive.safe": "hold", "signals.drive.start": "speed"}, Lag(0.1))
+    assert np.isnan(bench.loop.tick(0.0)).all()
+    assert bench.run(PAST) == pytest.approx(0.1, abs=0.002)
+    bench.run(80)
+    held = bench.run(30, not_a_number)[RIDE - 1 :]
+    assert np.ptp(held) == 0
+    assert held[0] == pytest.approx(STEADY, abs=0.02)
+
+
+def test_an_input_that_holds_does_not_jump_into_its_limits():
+    bench = start({"signals.drive.safe": "hold", "signals.drive.start": "speed"}, Lag(0.9))
+    assert np.isnan(bench.run(1)).all()
+    assert "outside its limits" in bench.loop.safety.reason
+
+
+def test_an_output_with_no_reference_stays_where_control_found_it():
+    bench = running({"signals.speed.reference": None, "signals.drive.safe": 0.125}, robot=Lag(0.1))
+    assert bench.robot.speed == pytest.approx(0.1, abs=0.003)
+
+
+def test_a_trajectory_is_followed_on_time_and_its_end_is_kept():
+    bench = running()
+    path = 0.2 * np.cos(np.arange(1, 101) / 25)
+    bench.loop.reference.set(path[:, None])
+    bench.run(160)
+    assert np.ravel(bench.seen[81:171]) == pytest.approx(path[:90], abs=0.004)
+    assert bench.robot.speed == pytest.approx(path[-1], abs=0.002)
+
+
+@pytest.mark.parametrize("values", [[], [1, 2], [math.nan], [1e300], [[1, 2]]])
+def test_a_wrong_reference_is_refused_and_the_old_one_stays(values):
+    reference = Reference(config())
+    with pytest.raises(DataError):
+        reference.set(values)
+    assert reference.error(np.zeros(1)) == [0.2]
+
+
+class Turntable(Lag):
+    angle = 2.9
+
+    def measure(self):
+        return np.array([math.remainder(self.angle + super().measure()[0] - self.speed, math.tau)])
+
+    def apply(self, u):
+        super().apply(u)
+        self.angle += 4 * self.speed / 40
+
+
+class Sled(Lag):
+    """Pushed by a wind that it measures."""
+
+    wind = 0.0
+
+    def measure(self):
+        self.wind = 0.8 * self.wind + self._rng.normal(0, 0.05)
+        return np.append(super().measure(), self.wind)
+
+    def apply(self, u):
+        super().apply(u + self.wind)
+
+
+def collected(changes, robot):
+    bench = Bench(CollectionLoop(config(changes)), robot)
+    bench.run(520)
+    return config(changes).build_library(bench.loop.recordings())
+
+
+def test_an_angle_unwraps_and_takes_the_short_way_round():
+    changes = {"signals.speed.field": "pose.pose.orientation.yaw", "signals.speed.reference": -3.0}
+    bench = start(changes, Turntable(), made_from=collected(changes, Turntable()))
+    bench.run(300)
+    assert bench.robot.angle == pytest.approx(math.tau - 3.0, abs=0.01)
+
+
+def test_a_measured_disturbance_is_recorded_and_rejected_better_than_an_unmeasured_one():
+    class Blind(Sled):
+        def measure(self):
+            return super().measure()[:1]
+
+    def error(changes, robot):
+        bench = start(changes, robot(), made_from=collected(changes, robot()))
+        bench.run(600)
+        return np.std(np.array(bench.seen)[100:, 0])
+
+    wind = {"disturbances": ["wind"], **signal("wind", "wind", "std_msgs/msg/Float64", "data")}
+    assert error(wind, Sled) < 0.8 * error({}, Blind)
+
+
+EVENTS = st.sampled_from(["good", "silent", "skip", "jump", "reference", "interrupt"]) | st.floats()
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@given(st.lists(st.tuples(EVENTS, st.integers(1, 12)), max_size=15), st.booleans())
+def test_no_run_of_faults_gives_a_command_that_is_not_finite_or_out_of_limits(events, resume):
+    bench = running({"safety.resume": resume, "signals.drive.rate_max": 0.05})
+    for event, size in events:
+        if event == "skip":
+            bench.skip(size)
+        elif event == "jump":
+            bench.now += (size - 6) / 4
+        elif event == "reference":
+            bench.loop.reference.set([(-10.0) ** size])
+        elif event == "interrupt":
+            bench.sent.append(bench.loop.interrupt("paused"))
+        else:
+            sensors = {"good": lambda y: y, "silent": silent}
+            bench.run(size, sensors.get(event, lambda y, value=event: [value]))
+    sent = np.ravel(bench.sent)
+    assert np.all(np.abs(sent) <= 0.5)
+    assert np.all((np.abs(np.diff(sent)) <= 0.05 + 1e-12) | (sent[1:] == 0))
+
+
+@given(st.floats(), st.sampled_from(["float", "int8", "uint16", "boolean"]))
+def test_a_command_is_within_its_limits_as_its_field_will_hold_it(wish, kind):
+    commands = Commands(config({"signals.drive.min": -0.1, "signals.drive.max": 200.7}), [kind])
+    [sent] = commands.send(np.array([wish])).tolist()
+    assert -0.1 <= sent <= 200.7
+    assert float(np.dtype({"float": "f4", "boolean": "?"}.get(kind, kind)).type(sent)) == sent
+
+
+def test_limits_that_an_integer_field_cannot_use_are_refused():
+    with pytest.raises(ConfigError, match="int16"):
+        Commands(config(), ["int16"])

@@ -1,0 +1,106 @@
+"""The entry points, the demo and the launch files."""
+
+import importlib.util
+import re
+import shutil
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from deepc_ros.config import bundled_config
+from deepc_ros.nodes.arguments import control_command
+from deepc_ros.nodes.private import PrivateDomain
+
+ROOT = Path(__file__).resolve().parents[1]
+CAPTURE = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
+
+
+def finished(process):
+    output = process.communicate(timeout=180)[0]
+    return process.returncode, output
+
+
+def without_ros(then=""):
+    script = (
+        "import sys; sys.modules['rclpy'] = None\nfrom deepc_ros.nodes.main import controller\n"
+    )
+    script += f"assert 'numpy' not in sys.modules\nstatus = controller()\n{then}\nsys.exit(status)"
+    return finished(subprocess.Popen([sys.executable, "-c", script], cwd=ROOT, **CAPTURE))
+
+
+def test_a_node_explains_itself_without_ros():
+    status, output = without_ros()
+    assert status == 1
+    assert "needs ROS 2" in output
+    assert "Traceback" not in output
+
+
+def test_a_node_asks_for_one_blas_thread_before_numpy_loads(monkeypatch):
+    monkeypatch.setenv("OPENBLAS_NUM_THREADS", "8")
+    _, output = without_ros(
+        "import numpy, os; print('threads', len(os.listdir('/proc/self/task')))"
+    )
+    assert "threads 1" in output
+
+
+def test_the_next_command_keeps_the_robots_arguments_and_quotes_them(monkeypatch):
+    monkeypatch.setenv("PATH", "")
+    argv = ["x", "--ros-args", "--params-file", "my robot.yaml", "-r", "__ns:=/a", "-p", "rate:=5"]
+    argv += ["-p", "collect.samples:=9", "-p", "library_file:=$b.yaml"]
+    assert control_command(argv, Path("$b.yaml"), "/a", False).endswith(
+        "--ros-args --params-file 'my robot.yaml' -r __ns:=/a -p rate:=5 --params-file '$b.yaml'"
+    )
+    launched = [*argv[:4], "--params-file", "/tmp/launch_params_1"]
+    assert control_command(launched, Path("b.yaml"), "/a", True) == (
+        "ros2 launch deepc_ros control.launch.py 'config:=my robot.yaml' library:=b.yaml "
+        "namespace:=/a use_sim_time:=true"
+    )
+
+
+def test_the_simulator_leaves_a_real_robot_alone():
+    pytest.importorskip("rclpy", reason="ROS 2 is not installed")
+    with PrivateDomain() as domain:
+        config = ("--params-file", bundled_config("turtlebot"))
+        status, output = finished(domain.start("simulator", *config, **CAPTURE))
+    assert status == 0
+    assert "nothing to simulate" in output
+
+
+def test_the_demo_collects_tracks_and_plots(tmp_path):
+    pytest.importorskip("rclpy", reason="ROS 2 is not installed")
+    pytest.importorskip("matplotlib", reason="the plot extra is not installed")
+    with PrivateDomain() as domain:
+        demo = domain.python("-m", "deepc_ros.nodes.demo", cwd=tmp_path, **CAPTURE)
+        status, output = finished(demo)
+    assert status == 0, output
+    assert float(re.search(r"^  speed: (\S+)", output, re.MULTILINE)[1]) < 0.01
+    assert "Step time" in output
+    assert (tmp_path / "out/demo.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.fixture
+def ros2_launch(tmp_path):
+    # Not `launch`: this repository's folder of that name imports as an empty package.
+    if not (importlib.util.find_spec("launch_ros") and shutil.which("ros2")):
+        pytest.skip("launch_ros and the ros2 command come only with a full ROS 2 installation")
+    if subprocess.run(["ros2", "pkg", "prefix", "deepc_ros"], capture_output=True).returncode:
+        pytest.skip("deepc_ros is not in a sourced workspace")
+    with PrivateDomain() as domain:
+        yield lambda name: domain.program(
+            "ros2", "launch", "deepc_ros", name, cwd=tmp_path, **CAPTURE
+        )
+
+
+def test_the_launch_files_collect_and_then_control(ros2_launch, tmp_path):
+    assert "Collect first" in finished(ros2_launch("control.launch.py"))[1]
+    status, output = finished(ros2_launch("collect.launch.py"))
+    assert status == 0
+    assert "ros2 launch deepc_ros control.launch.py" in output
+    assert (tmp_path / "library.yaml").exists()
+    control = ros2_launch("control.launch.py")
+    assert any("Running." in line for line in control.stdout)
+    control.send_signal(signal.SIGINT)
+    assert finished(control)[0] == 0
