@@ -78,6 +78,7 @@ def _add_tables(group: argparse._ArgumentGroup) -> None:
 
 def _names(text: str) -> list[str]:
     """Split at commas, but not within double quotes."""
+    text = text.encode(errors="surrogateescape").decode(errors="replace")  # In the C locale.
     names = [
         name.strip() for row in csv.reader(text.splitlines(), skipinitialspace=True) for name in row
     ]

@@ -8,10 +8,10 @@ import os
 import sys
 from collections.abc import Sequence
 
-from deepc_ros.cli import build, inspect
+from deepc_ros.cli import build, inspect, simulate
 from deepc_ros.errors import DeepcError
 
-_COMMANDS = (build, inspect)
+_COMMANDS = (build, inspect, simulate)
 
 
 def main(argv: Sequence[str] | None = None) -> int:

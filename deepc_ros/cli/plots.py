@@ -105,11 +105,15 @@ def step_responses(figure: Figure, library: Library, recordings: Sequence[Record
     if library.paired:  # Its first row is one tick after the step.
         response = np.concatenate([np.zeros_like(response[:1]), response])
     axes = _grid(figure, len(outputs), len(inputs), height=1.9)
+    # No panel is magnified so far that a faint cross-coupling looks like a main effect.
+    spread = library.scaling.spread[: library.m]
+    least = 0.5 * np.max(np.abs(response) * spread, axis=(0, 2))[:, None] / spread
     room = 90 // len(inputs)
     for (row, column), axis in np.ndenumerate(axes):
         axis.axhline(0, color=_GREY, linewidth=0.8)
         axis.axvline(library.horizon * library.dt, color=_GREY, linestyle="--")
         axis.plot(library.dt * np.arange(len(response)), response[:, row, column], color=_BLUE)
+        axis.update_datalim([(0, -0.5 * least[row, column]), (0, 0.5 * least[row, column])])
         cause, effect = (_shortened(name, room) for name in (inputs[column], outputs[row]))
         parting = " " if len(cause + effect) < room else "\n"
         axis.set_title(f"{cause}{parting}\u2192 {effect}")

@@ -139,9 +139,15 @@ def _read(file: Table | Path, selection: Selection, notes: list[str], named: boo
         angles = [bool(source.angle) for source in sources]
     path = file if isinstance(file, Path) else file.path
     notes += [f"{path}: {note}" if named else note for note in own]
+    for run in contents.runs:
+        notes += [
+            f"{name or series.name} jumps by 2 pi. If it is an angle, unwrap it with --angles."
+            for series, angle, name in zip(run, angles, contents.names, strict=True)
+            if not angle and series.wraps()
+        ]
     contents.runs = [
         [
-            replace(_unwrapped(series) if angle else series, name=name or series.name)
+            replace(series.unwrapped() if angle else series, name=name or series.name)
             for series, angle, name in zip(run, angles, contents.names, strict=True)
         ]
         for run in _trimmed(contents.runs, selection, path)
@@ -162,6 +168,12 @@ def _read_table(
     if layout is not None:
         titles = list(map(recording_file.name_in, titles))
     names = [source.name or title for source, title in zip(sources, titles, strict=True)]
+    if not all(names):
+        roles = ("input", selection.inputs), ("output", selection.outputs)
+        listed = (
+            f"{k} {n} is column {s.column}" for k, group in roles for n, s in enumerate(group, 1)
+        )
+        notes.append(f"The signals have no names: {', '.join(listed)}.")
     if layout is None:
         runs, dt = table_runs.read_runs(table, indices, selection, notes)
         return _Contents(runs, names, dt)
@@ -171,7 +183,13 @@ def _read_table(
 
 
 def _find(table: Table, source: Source) -> int:
-    return table.find(*([source.name] if source.by_name and source.name else []), source.column)
+    if not (source.by_name and source.name):
+        return table.find(source.column)
+    try:
+        return table.find(source.name, source.column)
+    except MissingColumn as error:
+        hint = "--inputs and --outputs can say which columns hold the config's signals."
+        raise MissingColumn(f"{error} {hint}") from None
 
 
 def _joined(
@@ -247,9 +265,3 @@ def _trimmed(runs: list[Run], selection: Selection, path: Path) -> list[Run]:
     if not any(all(len(series.times) for series in run) for run in kept):
         raise DataError(f"{path} has no samples between --start and --stop. Widen them.")
     return kept
-
-
-def _unwrapped(series: Series) -> Series:
-    values, known = series.values.copy(), np.isfinite(series.values)
-    values[known] = np.unwrap(values[known])
-    return replace(series, values=values)

@@ -24,7 +24,7 @@ from deepc_ros.arrays import Array
 from deepc_ros.data.recording import Recording
 from deepc_ros.data.series import stretches
 from deepc_ros.data.table.file import Table
-from deepc_ros.data.table.shape import is_value
+from deepc_ros.data.table.rows import is_value
 from deepc_ros.errors import DataError
 from deepc_ros.files import PathLike, write_safely
 

@@ -129,13 +129,13 @@ class Resampler:
             return np.array([[times[0], math.inf]])
         usual = interval(times, 90)
         gaps = np.flatnonzero(np.diff(times) > (self._max_gap or max(3 * usual, 1.5 * self._dt)))
-        grace = min(usual, self._max_gap or usual)
+        grace = min(0.75 * interval(times), self._max_gap or math.inf)  # Until the next was due.
         return np.column_stack([times[np.r_[0, gaps + 1]], times[np.r_[gaps, -1]] + grace])
 
     def _count_gaps(self, run: Run, spans: Array) -> None:
         gaps = spans[1:, 0] - spans[:-1, 1]
         self._gaps += gaps.tolist()
-        self.dropped["gap"] += round(gaps.sum() / self._dt)
+        self.dropped["gap"] += int(np.round(gaps / self._dt).sum())
         whole = max(s.times[-1] for s in run) - min(s.times[0] for s in run)
         if not len(spans):
             raise DataError(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -21,6 +22,18 @@ class Series:
 
     def part(self, rows: slice | np.ndarray) -> Series:
         return replace(self, times=self.times[rows], values=self.values[rows])
+
+    def wraps(self) -> bool:
+        """Tell whether this looks like an angle that passes from pi to -pi, or from 2 pi to 0."""
+        known = self.values[np.isfinite(self.values)] / math.tau
+        turns = np.abs(np.diff(known))
+        leaps = turns[turns > 0.5]
+        return bool(leaps.size and np.ptp(known) <= 1.001 and np.median(leaps) > 0.95)
+
+    def unwrapped(self) -> Series:
+        values, known = self.values.copy(), np.isfinite(self.values)
+        values[known] = np.unwrap(values[known])
+        return replace(self, values=values)
 
 
 Run = Sequence[Series]  # Every chosen signal, on a clock that never goes back.

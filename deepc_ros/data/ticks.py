@@ -26,7 +26,7 @@ def period(times: Array, rows: bool = False) -> float:
     if not steady.size:
         return median
     mean, jitter = float(steady.mean()), float(steady.std() / steady.mean())
-    return _rounded(mean, min(max(jitter, 5e-3), 1e-2) if jitter > 1e-5 else 2e-5)
+    return _rounded(mean, 1e-2 if jitter > 1e-5 else 2e-5)
 
 
 def is_periodic(times: Array) -> bool:
@@ -67,7 +67,7 @@ def between(start: float, stop: float, dt: float, sent: Array) -> Array:
     if len(sent) > 1:
         ticks, misses = _follow(sent.tolist(), stop, dt)
         lead_in = sent[0] - dt * np.arange(math.floor((sent[0] - start) / dt), 0, -1)
-        steady = abs((ticks[-1] - ticks[0]) / dt - (len(ticks) - 1)) < 0.01 * len(ticks) + 0.5
+        steady = abs((ticks[-1] - ticks[0]) / dt - (len(ticks) - 1)) < 0.02 * len(ticks) + 0.5
         if steady and np.percentile(misses, 98) < 0.3 * dt:
             return np.concatenate([lead_in, ticks])
     return start + dt * np.arange(math.ceil((stop - start) / dt))

@@ -12,12 +12,13 @@ from deepc_ros.data import diagnosis
 from deepc_ros.data.recording import Recording
 from deepc_ros.library.excitation import samples_needed
 from deepc_ros.library.library import Library
-from deepc_ros.library.prediction import fit_percent, held_out
+from deepc_ros.library.prediction import fit_percent, held_out, step_response
 
 _POOR_FIT = 50.0  # Percent.
 _CHANCE = 1e-3  # An effect that noise would show more often than this is none.
 _FEWEST_SWEEPS = 6.0
 _LEAST_SHARE = 0.02  # Of an input's allowed range.
+_LEAST_EFFECT = 3e-3  # Of an output's spread.
 _CORRELATION = 0.95
 _SLOWEST = 70.0  # Samples per time constant.
 _LEAST_MEMORY = 0.15
@@ -80,8 +81,9 @@ def assess(
     chance = diagnosis.chance_of_no_effect(used)
     deaf = chance[:, -1] > _CHANCE
     groups = diagnosis.companions(used, _CORRELATION)
-    idle = chance[:, :-1].min(axis=0) > _CHANCE
+    idle = (chance[:, :-1].min(axis=0) > _CHANCE) | (_effects(library) < _LEAST_EFFECT)
     idle[[index for group, _ in groups for index in group]] = False  # Each hides the other.
+    idle &= not deaf.all()  # Then the outputs are the likelier cause.
     fits = _fits(library, recordings)
     advice = [
         *_too_short(library, used, tested=not math.isnan(fits[0])),
@@ -106,6 +108,12 @@ def _fits(library: Library, recordings: Sequence[Recording]) -> tuple[float, ...
         if len(measured)
         else (math.nan,) * library.p
     )
+
+
+def _effects(library: Library) -> np.ndarray:
+    """Return the most that a step of each input's spread moves an output, in that one's spreads."""
+    inputs, _, outputs = (library.scaling.spread[kind] for kind in library.layout.kinds)
+    return np.max(np.abs(step_response(library)) * inputs / outputs[:, None], axis=(0, 1))
 
 
 def _too_short(library: Library, recordings: Sequence[Recording], tested: bool) -> Iterator[Advice]:
@@ -144,7 +152,7 @@ def _barely_moved(
             cause = "it made only a few steps. Record again and change it often, at random"
         elif idle[index]:
             cause = (
-                f"between {low:.4g} and {high:.4g}, it had no effect that shows above the noise. "
+                f"between {low:.4g} and {high:.4g}, it had next to no effect on any output. "
                 "Excite it more widely, and check that the robot obeys it"
             )
         else:
@@ -165,7 +173,8 @@ def _unaffected(name: str) -> Advice:
     return Advice(
         "output_unaffected",
         f"No input affects the output {name!r}, as far as the data show, so it cannot be "
-        "controlled. Check its topic and field, excite more widely, or leave it out.",
+        "controlled. Check that it is the right measurement, or leave it out. If the inputs "
+        "barely moved, excite them more widely.",
     )
 
 

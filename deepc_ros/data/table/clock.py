@@ -33,7 +33,6 @@ _LIKELY = re.compile(
     r"\b(t|ts|\w*time|times|\w*stamp|date|datum|zeit\w*|temps|tempo|tiempo|tijd|tid|czas|elapsed"
     r"|clock|secs?|seconds|ms|millis|micros|\u0432\u0440\u0435\u043c\u044f|\u65f6\u95f4|\u6642\u9593)\b"
 )
-_COUNTER = re.compile(r"|index|idx|samples?|steps?|ticks?|seq|row|id|no|nr|[ikn]|unnamed")
 
 
 class Clock:
@@ -136,17 +135,14 @@ def _evidence(table: Table, index: int) -> int:
     if any(_CERTAIN.fullmatch(_words(titles.without_unit(t))) for t in _titles(table, index)[:1]):
         return 4
     steps = np.diff(_sample(table, index))
-    if not steps.any() and not _has_nanoseconds(table, index):
-        return 0
     if _has_nanoseconds(table, index):
         return 3
-    if max(np.mean(steps >= 0), np.mean(steps <= 0)) < 0.95:
+    if not steps.any() or max(np.mean(steps >= 0), np.mean(steps <= 0)) < 0.95:
         return 0
     if any(map(_LIKELY.search, names)):
         return 2
     even = np.mean(np.abs(steps / (np.median(steps) or math.inf) - 1) < 0.5) > 0.8
-    counts = np.median(steps) == 1 and _COUNTER.fullmatch(_words(table.title(index)))
-    return int(index == 0 and even and np.median(steps) > 0 and not counts and not names)
+    return int(index == 0 and not names and even and 0 < np.median(steps) != 1)  # 1 counts rows.
 
 
 def _has_nanoseconds(table: Table, index: int) -> bool:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import itertools
 import re
 from collections.abc import Iterator, Mapping, Sequence
@@ -13,14 +12,13 @@ from typing import Protocol
 import numpy as np
 
 from deepc_ros.arrays import Array
-from deepc_ros.data import limits
 from deepc_ros.data.series import counted
 from deepc_ros.data.table import cells, shape, text, titles
-from deepc_ros.data.table.shape import Row
+from deepc_ros.data.table.rows import Row, UnclosedQuote, has_text, is_comment, is_value, split
 from deepc_ros.errors import DataError, suggest
 from deepc_ros.progress import progress
 
-_BLOCK_CELLS = 200_000
+_BLOCK_CELLS = 6000
 _FOOTER_ROWS = 10
 _TOTAL = re.compile(r"(grand |sub)?totals?|sum(me|ma)?|gesamt|mean|average|avg|min|max|std")
 _PLAIN_START = re.compile(r"\s*-?\d")
@@ -56,7 +54,7 @@ class Table:
         self._usual_mark = cells.decimal_mark(
             cell for index in self.shape.numeric for cell in self.shape.column(index)[:200]
         )
-        _check_length(path, head)
+        self._lines = text.count_lines(path)
 
     def title(self, index: int) -> str:
         """Return a column's name in the header, or "" if it has none."""
@@ -104,7 +102,6 @@ class Table:
                 values[index].append(reader.read(column, numbers))
                 empty[index].append(np.array([not cell or cell.isspace() for cell in column]))
             lines.append(np.array(numbers, dtype=float))
-            limits.check_samples(len(lines) * len(lines[0]) - len(lines[0]), f"rows in {self.path}")
         if not lines:
             raise DataError(f"{self.path} has no whole row of numbers. Export it again.")
         if text_lines:
@@ -125,16 +122,15 @@ class Table:
 
     def _rows(self) -> Iterator[Row]:
         first = self.shape.first_line
-        lines = progress(text.lines(self.path, self._encoding), f"Reading {self.path.name}")
+        lines = progress(text.lines(self.path, self._encoding), self.path.name, self._lines)
         body = itertools.islice(lines, first - 1, None)
         try:
-            for line, row in shape.split(body, self.shape.separator, first):
+            for line, row in split(body, self.shape.separator, first):
                 if row and (
-                    _PLAIN_START.match(row[0])
-                    or ("".join(row).strip() and not shape.is_comment(row))
+                    _PLAIN_START.match(row[0]) or ("".join(row).strip() and not is_comment(row))
                 ):
                     yield line, row
-        except shape.UnclosedQuote as quote:
+        except UnclosedQuote as quote:
             raise DataError(
                 f"{self.path}, line {quote.args[0]}: a quotation mark is not closed. Remove it."
             ) from None
@@ -156,7 +152,7 @@ class Table:
         row = numbered[1]
         return (
             len(row) < self.shape.least
-            or shape.has_text(row, self.shape.numeric)
+            or has_text(row, self.shape.numeric)
             or _TOTAL.fullmatch(cells.tidy(row[0]).rstrip(":")) is not None
         )
 
@@ -173,7 +169,7 @@ class Table:
         return rows
 
     def _is_text(self, line: int, row: list[str]) -> bool:
-        if any(map(shape.is_value, filter(None, row))) or all(map(cells.is_missing, row)):
+        if any(map(is_value, filter(None, row))) or all(map(cells.is_missing, row)):
             return False
         names = [titles.folded(cell) for cell in row]
         header = [titles.folded(cell) for cell in (self.shape.titles or [[]])[0]]
@@ -196,10 +192,3 @@ class Table:
 
 class MissingColumn(DataError):
     """No column has the name asked for."""
-
-
-def _check_length(path: Path, head: list[str]) -> None:
-    """Refuse a table of far too many rows before reading it, judging by its size."""
-    with contextlib.suppress(OSError):
-        longest = 4 * max(map(len, head))  # A character takes at most four bytes.
-        limits.check_samples(path.stat().st_size / longest, f"rows or more in {path}")

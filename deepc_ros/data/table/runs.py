@@ -64,7 +64,7 @@ def _row_period(table: Table, dt: float | None, notes: list[str]) -> float:
     else:
         notes.append(
             "There is no time column, so rows are assumed to be 1 s apart. The fit does not "
-            "depend on that, but a robot needs the true period: give --dt."
+            "depend on that, but a robot needs the true period: give --dt or --time."
         )
     return dt or stated or 1.0
 

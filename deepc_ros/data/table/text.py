@@ -49,6 +49,16 @@ def lines(path: Path, encoding: str | None = None) -> Iterator[str]:
         raise DataError(f"Cannot decode {path}: {cause}. Give the right --encoding.") from None
 
 
+def count_lines(path: Path) -> int:
+    """Count the lines at the speed of the disk, and refuse too many before any is parsed."""
+    feeds = returns = 0
+    with path.open("rb") as file:
+        while block := file.read(2**22):
+            feeds, returns = feeds + block.count(b"\n"), returns + block.count(b"\r")
+            limits.check_samples(max(feeds, returns), f"lines or more in {path}")
+    return max(feeds, returns)
+
+
 def spellings(text: str) -> list[str]:
     """Return what `text` may say, the likeliest first: one reading, unless it is not Unicode.
 
