@@ -44,7 +44,7 @@ def test_what_a_robot_really_does_is_no_spike(kind):
     assert spikes(*HONEST[kind]) == []
 
 
-@pytest.mark.parametrize("size", [-1e300, -500, 15])
+@pytest.mark.parametrize("size", [-3e38, -500, 15])
 @pytest.mark.parametrize("pole", [0.5, 0.99])
 def test_glitches_of_up_to_three_samples_are_found_also_at_the_ends(size, pole):
     y, places = lag(U, pole, noise=0.02), [0, 400, 700, 701, 1200, 1201, 1202, 1999]

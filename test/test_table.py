@@ -73,6 +73,14 @@ SAVED_FORMS = {
     "two rows swapped": "\n".join(["time,drive,speed", *ROWS[:9], ROWS[10], ROWS[9], *ROWS[11:]]),
     "every row twice": with_rows("{0},{1},{2}\n{0},{1},{2}"),
     "empty samples first": "time,drive,speed\n" + "nan,nan,nan\n" * 4 + BODY,
+    "a header parted by spaces": with_rows("{}\t{}\t{}", "% time drive speed"),
+    "a header aligned by tabs": with_rows("{}\t{}\t{}", "time\t\tdrive\t\tspeed"),
+    "a header parted by commas": with_rows("{} {} {}", "time, drive, speed"),
+    "one title for date and time": with_rows("2024-01-05 10:00:{:04.1f} {} {}", "time drive speed"),
+    "a coarse clock beside a fine one": with_rows(
+        "10:00:{0:02.0f},{0},{1},{2}", "clock,t,drive,speed"
+    ),
+    "NaN between messages": with_rows("{0},nan,{2}\n{0}01,{1},nan"),
     "rostopic echo": "%time,field.drive,field.speed\n-,-,-\n"
     + "\n".join(f"{1539766015919710709 + k * 10**8},{U[k]},{Y[k]}" for k in range(60)),
 }
@@ -177,6 +185,22 @@ def test_the_numbered_header_of_pandas_is_not_a_sample(file):
     assert_clean(read(write_table(file, "0,1", U, Y), "1", "2", dt=0.1))
 
 
+def test_a_header_of_channel_numbers_is_not_a_sample(file):
+    assert_clean(read(write_table(file, "time,1,2", T, U, Y), "2", "3"))
+
+
+def test_a_row_of_sums_is_not_a_sample(file):
+    write_table(file, "drive,speed", [*U, U.sum()], [*Y, Y.sum()])
+    assert_clean(read(file, "drive", "speed", dt=0.1))
+
+
+def test_a_rounded_time_is_enough_if_it_agrees_with_dt(file):
+    write_table(file, "time (s),drive,speed", T.astype(int), U, Y)
+    assert_clean(read(file, "drive", "speed", dt=0.1))
+    with pytest.raises(DataError, match="too coarse"):
+        read(file, "drive", "speed", dt=0.2)
+
+
 def test_a_table_without_time_says_what_was_assumed(file):
     reading = read(write_table(file, "drive,speed", U, Y), "drive", "speed")
     assert_clean(reading, dt=1)
@@ -229,15 +253,16 @@ REFUSALS = {
     "drive;speed\n1;1,234\n2;987\n3;2,500\n": "line 2, .* decimal mark or a thousands separator",
     "drive;speed\n1;1.234\n2;987\n3;2.500\n": "line 2, .* decimal mark or a thousands separator",
     with_rows("{:.0f},{},{}"): "line 3: the time is too coarse",
-    "time,drive,speed\n45355.99861,1,2\n45355.99863,2,3\n45355.99865,3,4\n": "line 2, .* count of days",
+    "time,drive,speed\n45355.99861,1,2\n45355.99863,2,3\n": "line 2, .* count of days",
     "time,drive,speed\n0,1,2\n5000,2,3\n10000,3,4\n": "Give --time-unit",
     "time,drive,speed\n2024-02-30 10:00:00,1,2\n": "line 2, .* not a day of the calendar",
     "time,drive,speed\n13/01/2024,1,2\n01/14/2024,2,3\n": "line 3, .* day first",
     "drive,speed\n1,\n,2\n3,\n,4\n": "often empty, first on line 3",
     "time,drive,speed\n0,1,\n1,2,\n": r"column 3 \(speed\) has no numbers",
-    BODY: "no header, so give a number from 1 to 3",
+    BODY: "no header .* give a number from 1 to 3",
     "time,drive,speed\n": "no rows of numbers",
     "\n\n": "is empty",
+    ("1," * 200 + "\n") * 2: "Transpose it",
     "linear:\n  x: 0.0\n  y: 0.0\n---\n" * 9: "is YAML, not a table: line 1",
     '{"drive": [1, 2, 3]}': "is JSON",
     "PK\x03\x04": "spreadsheet workbook",

@@ -24,6 +24,7 @@ REASONS = {
 }
 
 _SAME_MOMENT = 1e-6  # Seconds. A float holds a date no more exactly.
+_HUGE = 1e100  # Such a value stands for "none", and its square would overflow.
 _MOST_REPEATS = 20
 
 
@@ -47,6 +48,7 @@ class Resampler:
         self._remarks: dict[str, None] = {}
         self._spikes: dict[str, list[float]] = {}
         self._gaps: list[float] = []
+        self._repeats = 0
 
     @property
     def notes(self) -> list[str]:
@@ -55,17 +57,20 @@ class Resampler:
             f"{max(values, key=abs):.4g}. Every window that holds one is left out."
             for name, values in self._spikes.items()
         ]
-        gaps = (
-            f"Split at {counted(len(self._gaps), 'gap')} of up to {max(self._gaps or [0]):.3g} s."
-        )
-        return [*self._remarks, *([gaps] if self._gaps else []), *spikes]
+        notes = list(self._remarks)
+        if self._repeats:
+            notes.append(f"At {counted(self._repeats, 'tick')}, an output had no new value.")
+        if self._gaps:
+            count, longest = counted(len(self._gaps), "gap"), max(self._gaps)
+            notes.append(f"Split at {count} of up to {longest:.3g} s.")
+        return notes + spikes
 
     def recordings(self, run: Run, names: Sequence[Sequence[str]]) -> list[Recording]:
         """Return the unbroken segments of `run`. `names` are of inputs, outputs, disturbances."""
         m, p = self._m, self._p
         if not all(len(series.times) for series in run):
             return []
-        run = [replace(s, values=np.where(np.isinf(s.values), np.nan, s.values)) for s in run]
+        run = [replace(s, values=np.where(abs(s.values) < _HUGE, s.values, np.nan)) for s in run]
         run = [self._marked(s, run[:m]) if m <= i < m + p else s for i, s in enumerate(run)]
         blocks = self._rows(run) if ticks.one_row_per_tick(run, self._dt) else self._held(run)
         return [
@@ -117,9 +122,10 @@ class Resampler:
         sent = ticks.command_times(run[: self._m], dt)
         for start, stop in spans:
             moments = ticks.between(start, stop - 2 * slack, dt, sent) + slack
-            yield np.column_stack(
-                [s.values[np.searchsorted(s.times, moments, side="right") - 1] for s in run]
-            )
+            latest = [np.searchsorted(s.times, moments, side="right") - 1 for s in run]
+            stale = np.diff(latest[self._m : self._m + self._p]) == 0
+            self._repeats += int(stale.any(axis=0).sum())
+            yield np.column_stack([s.values[at] for s, at in zip(run, latest, strict=True)])
 
     def _alive(self, series: Series, is_output: bool) -> Array:
         """Return the spans in which the latest value can be trusted, as rows of start and stop."""

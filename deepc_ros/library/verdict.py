@@ -195,7 +195,8 @@ def _wrong_rate(recordings: Sequence[Recording], affected: np.ndarray) -> Iterat
             "rate_too_high",
             f"The rate, {rate:.4g} Hz, is far too high: the robot takes about {fastest:.0f} "
             "samples to respond, so a horizon sees little of it. "
-            f"Use about {10 * rate / fastest:.2g} Hz (--dt {fastest / rate / 10:.2g}).",
+            f"Record at about {10 * rate / fastest:.2g} Hz, or resample data that have times with "
+            f"--dt {fastest / rate / 10:.2g}.",
         )
 
 

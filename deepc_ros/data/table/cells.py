@@ -72,8 +72,8 @@ class NumberColumn:
         if ("." if self._mark == "," else ",") not in joined and "_" not in joined:
             plain = [cell.replace(",", ".") for cell in cells] if self._mark == "," else cells
             with contextlib.suppress(ValueError):
-                return np.array([float(cell or "nan") for cell in plain])
-        return np.array([self._value(*pair) for pair in zip(cells, lines, strict=True)])
+                return _finite([float(cell or "nan") for cell in plain])
+        return _finite([self._value(*pair) for pair in zip(cells, lines, strict=True)])
 
     def _only_reading(self, cells: Sequence[str], lines: Sequence[int]) -> str | None:
         """Settle a column in which every mark has three digits after it, as in 1,234."""
@@ -113,3 +113,8 @@ class NumberColumn:
     def _error(self, line: int, text: str) -> DataError:
         file, column = self._where
         return DataError(f"{file}, line {line}, {column}: {text}")
+
+
+def _finite(numbers: list[float]) -> Array:
+    values = np.array(numbers)
+    return np.where(np.isinf(values), np.nan, values)

@@ -61,7 +61,7 @@ class Clock:
             return values + 1e-9 * columns.values[self._nanoseconds]
         known = np.sort(values[np.isfinite(values)])
         unit = unit or self._stated_unit() or _epoch_unit(known)
-        if unit is None and dt is not None and dt != 1 and interval(known) == 1 and dt != 1e-3:
+        if unit is None and dt is not None and 1e-3 != dt < 1 and interval(known) == 1:
             notes.append(f"{self._label.capitalize()} counts rows, which are taken {dt:g} s apart.")
             return values * dt
         assumed = "" if unit else " (assumed; else give --time-unit)"
@@ -107,10 +107,10 @@ def find_clock(table: Table, choice: str | None, signals: Collection[int]) -> Cl
         pair = [choice] if titles.matches(choice, table.shape.titles) else choice.split("+", 1)
         return Clock(table, *(table.find(name.strip()) for name in pair))
     free = [index for index in range(table.shape.width) if index not in signals]
-    ranked = sorted((-_evidence(table, index), index) for index in free)
-    if not ranked or ranked[0][0] == 0:
+    claims = {index: claim for index in free if (claim := _evidence(table, index))}
+    if not claims:
         return None
-    index = ranked[0][1]
+    index = max(claims, key=lambda index: (_advances(table, index), claims[index]))
     return Clock(table, index, index + 1 if _has_nanoseconds(table, index) else None)
 
 
@@ -131,7 +131,7 @@ def _evidence(table: Table, index: int) -> int:
     if 2 * len(column) < len(table.shape.sample):
         return 0
     if _dated(table, index):
-        return 5 if ":" in column[0] else 3
+        return 5 if ":" in column[0] else 3 * (len(set(column)) > 1)
     if any(_CERTAIN.fullmatch(_words(titles.without_unit(t))) for t in _titles(table, index)[:1]):
         return 4
     steps = np.diff(_sample(table, index))
@@ -143,6 +143,12 @@ def _evidence(table: Table, index: int) -> int:
         return 2
     even = np.mean(np.abs(steps / (np.median(steps) or math.inf) - 1) < 0.5) > 0.8
     return int(index == 0 and not names and even and 0 < np.median(steps) != 1)  # 1 counts rows.
+
+
+def _advances(table: Table, index: int) -> bool:
+    """Tell whether most rows have a time of their own, as a date alone or a rounded one has not."""
+    column = table.shape.column(index)
+    return len(set(column)) > 0.7 * len(column) or _has_nanoseconds(table, index)
 
 
 def _has_nanoseconds(table: Table, index: int) -> bool:

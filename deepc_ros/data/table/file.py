@@ -117,7 +117,7 @@ class Table:
 
     def _choices(self, name: str) -> str:
         if not self.shape.titles:
-            return f"It has no header, so give a number from 1 to {self.shape.width}."
+            return f"It has no header that fits: give a number from 1 to {self.shape.width}."
         return suggest(name, filter(None, map(self.title, range(self.shape.width))))
 
     def _rows(self) -> Iterator[Row]:

@@ -6,11 +6,13 @@ import re
 from pathlib import Path
 
 from deepc_ros.data.table.cells import is_missing, quoted
-from deepc_ros.data.table.rows import SPACES, Row, count_values, each_line, is_comment
+from deepc_ros.data.table.dates import is_moment
+from deepc_ros.data.table.rows import SPACES, Row, count_values, each_line, is_comment, is_value
 from deepc_ros.errors import DataError
 
 _MOST_ROWS = 3  # Groups, names and units.
 _RULE = re.compile(r"[-=+|:\s]{9,}")
+_TITLE_PARTS = (r"[,;]", r"\s*\t\s*|\s{2,}", r"\s+(?![(\[\d\s])")  # The last keeps "Heater 1 (V)".
 _UNIT = re.compile(
     r"|[-1%]|[(\[].*[)\]]|\w{1,3}/\w{1,3}|[mun\u00b5\u03bc]?s|secs?|seconds|min|[cmk]?m|[mk]?[VAWN]"
     r"|Nm|rad|deg|rpm|Hz|k?Pa|bar|K|\W[CF]|degC"
@@ -18,19 +20,19 @@ _UNIT = re.compile(
 
 
 def find_header(
-    path: Path, head: list[str], above: list[Row], separator: str, usual: int, least: int
+    path: Path, head: list[str], above: list[Row], separator: str, sample: list[str], least: int
 ) -> tuple[int, list[list[str]]]:
     """Return the first line of samples, and the header's rows with the likeliest names first.
 
-    `above` holds the rows before the first one that is all values. Most rows have `usual` cells,
-    and none may have fewer than `least`.
+    `above` holds the rows before the first one that is all values. `sample` is a typical row,
+    and none may have fewer than `least` cells.
     """
     titles: list[list[str]] = []
-    first = len(above) + 1
+    first, usual = len(above) + 1, len(sample)
     for line, row in reversed(above):
         if all(map(is_missing, row)) or _RULE.fullmatch(head[line - 1]):
             continue
-        names = _titles(head[line - 1], separator, usual)
+        names = _titles(head[line - 1], separator, sample)
         values = count_values(names, len(names))
         fits = len(names) >= least and (separator != SPACES or len(names) <= usual)
         if is_comment(row) and (values or not fits or not all(map(_is_units, titles))):
@@ -39,7 +41,7 @@ def find_header(
             _refuse_short_header(path, (line, names), (first, head[first - 1]), usual)
         if not fits or len(titles) == _MOST_ROWS:
             break
-        if 2 * values < least or _is_units(names):
+        if 2 * values < least or _is_units(names) or _is_numbered(names, sample):
             titles.append(names)
         elif not titles:
             first = line  # A sample with a bad cell, which is reported if its column is used.
@@ -53,13 +55,26 @@ def counts_columns(rows: list[list[str]]) -> bool:
     return len(rows) > 4 and first == list(map(str, range(len(first)))) and decimals
 
 
-def _titles(line: str, separator: str, usual: int) -> list[str]:
+def _titles(line: str, separator: str, sample: list[str]) -> list[str]:
+    """Split a line into titles. A header typed by hand is often parted unlike the rows below it."""
     line = re.sub(r"^\s*(#+|//|%+ )", "", line)
-    names = each_line([line], separator)[0][1]
-    if separator == SPACES and len(names) != usual:  # Titles with spaces in them, as "Time (s)".
-        guesses = (re.split(part, line.strip()) for part in (r"\s{2,}|\t|,", r"\s+(?![(\[\d\s])"))
-        names = next((guess for guess in guesses if len(guess) == usual), names)
-    return [name.strip() for name in names]
+    names = [name.strip() for name in each_line([line], separator)[0][1]]
+    if separator == SPACES:
+        names = [name.removesuffix(",") for name in names]
+        dates = [index for index, cell in enumerate(sample) if is_moment(cell)]
+        if len(dates) == 2 and len(names) == len(sample) - 1:  # One title for a date and its time.
+            names.insert(dates[0], "")
+    if len(names) == len(sample) or not (separator.isspace() or len(names) == 1):
+        return names
+    parts = _TITLE_PARTS if separator.isspace() else _TITLE_PARTS[:1]
+    guesses = ([name.strip() for name in re.split(part, line.strip())] for part in parts)
+    return next((guess for guess in guesses if len(guess) == len(sample)), names)
+
+
+def _is_numbered(names: list[str], sample: list[str]) -> bool:
+    """Tell a header of channel numbers, such as "time,1,2", from a sample with a bad cell."""
+    titled = names[0][:1].isalpha() and not re.search(r"\d", names[0]) and is_value(sample[0])
+    return titled and all(name.isdigit() for name in names if is_value(name))
 
 
 def _is_units(row: list[str]) -> bool:

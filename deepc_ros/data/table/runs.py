@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
 from deepc_ros.arrays import Array
 from deepc_ros.data.selection import Selection
-from deepc_ros.data.series import Run, Series, counted, interval
-from deepc_ros.data.table.clock import find_clock, stated_period
+from deepc_ros.data.series import Run, Series, counted, interval, stretches
+from deepc_ros.data.table.clock import Clock, find_clock, stated_period
 from deepc_ros.data.table.file import Columns, Table
 from deepc_ros.errors import DataError
 
-_DENSE = 0.9  # In a column that is fuller than this, an empty cell is a lost sample.
+_SPARSE = 0.1  # In a column with fewer empty cells than this, each is a lost sample.
 _RESET = 5  # Periods. A clock that goes back further was restarted.
 
 
@@ -29,19 +30,13 @@ def read_runs(
     for index in indices:
         if not np.isfinite(columns.values[index]).any():
             raise DataError(f"{table.path}: {table.label(index)} has no numbers. Choose another.")
-    if clock is not None:
-        dt, times = None, clock.seconds(columns, selection.time_unit, selection.dt, notes)
-    else:
-        dt = _row_period(table, selection.dt, notes)
-        times = dt * np.arange(len(columns.lines), dtype=np.float64)
-        _check_filled(table, indices, columns)
+    times, dt = _times(table, clock, columns, indices, selection, notes)
     rows = _ordered_rows(times, notes)
-    sparse = any(columns.empty[index][rows].mean() > 1 - _DENSE for index in indices)
-    sent = {index: ~columns.empty[index] | (not sparse) for index in indices}
-    if not sparse:
-        _check_resolution(
-            table, times[rows], columns.values[indices[-1]][rows], columns.lines[rows]
-        )
+    sent = (
+        _sent(columns, indices, rows, notes)
+        if dt is None
+        else dict.fromkeys(indices, np.isfinite(times))
+    )
     runs: list[Run] = [
         [
             _in_order(
@@ -52,6 +47,84 @@ def read_runs(
         for part in _between_resets(times, rows, list(sent.values()), columns.lines, notes)
     ]
     return runs, dt
+
+
+def _times(
+    table: Table,
+    clock: Clock | None,
+    columns: Columns,
+    indices: Sequence[int],
+    selection: Selection,
+    notes: list[str],
+) -> tuple[Array, float | None]:
+    """Return each row's time, and the period if the rows are simply taken to be that far apart."""
+    if clock is None:
+        dt = _row_period(table, selection.dt, notes)
+    else:
+        times = clock.seconds(columns, selection.time_unit, selection.dt, notes)
+        if not _too_coarse(times, columns.values[indices[-1]]):
+            return times, None
+        dt = _despite_coarse_time(table, times, columns.lines, selection.dt, notes)
+    _check_filled(table, indices, columns)
+    times = dt * np.arange(len(columns.lines), dtype=np.float64)
+    if all(_ends_with_its_sum(columns.values[index]) for index in indices):
+        notes.append(f"Line {columns.lines[-1]:.0f} holds the sums of the columns.")
+        times[-1] = np.nan
+    return times, dt
+
+
+def _sent(
+    columns: Columns, indices: Sequence[int], rows: np.ndarray, notes: list[str]
+) -> dict[int, np.ndarray]:
+    """Return in which rows each signal has a message. An export of topics leaves the rest empty."""
+    unset = {index: np.isnan(columns.values[index]) for index in indices}
+    if any(columns.empty[index][rows].mean() > _SPARSE for index in indices):
+        return {index: ~columns.empty[index] for index in indices}
+    if any(len(stretches(unset[index][rows])) > _SPARSE * max(len(rows), 100) for index in indices):
+        notes.append("NaN comes all the time, so it is read as a row without a new value.")
+        return {index: ~unset[index] for index in indices}
+    return dict.fromkeys(indices, np.ones(len(columns.lines), dtype=bool))
+
+
+def _too_coarse(times: Array, values: Array) -> bool:
+    known = np.isfinite(times) & np.isfinite(values)
+    same = np.diff(times[known]) == 0
+    clashes = same & (np.diff(values[known]) != 0)
+    return bool(clashes.sum() > 0.3 * len(same) or (same.size and same.all()))
+
+
+def _despite_coarse_time(
+    table: Table, times: Array, lines: Array, dt: float | None, notes: list[str]
+) -> float:
+    """Return `dt` if rows that far apart agree with the times, as far as those can tell."""
+    if dt is not None:
+        drift = (times - dt * np.arange(len(times)))[np.isfinite(times)]
+        if np.ptp(drift) <= 1.5 * (interval(times) or np.inf):
+            notes.append(f"That time is too coarse, but agrees with rows {dt:g} s apart.")
+            return dt
+    raise DataError(
+        f"{table.path}, line {lines[np.argmax(np.diff(times) == 0) + 1]:.0f}: the time is too "
+        "coarse, as many rows have the same one. A spreadsheet may have rounded it. Export it "
+        "with more digits or, if rows are evenly spaced, give --time none and --dt."
+    )
+
+
+def _check_filled(table: Table, indices: Sequence[int], columns: Columns) -> None:
+    for index in indices:
+        empty = columns.empty[index]
+        if len(stretches(empty)) > max(_SPARSE * len(empty), 1):
+            raise DataError(
+                f"{table.path}: {table.label(index)} is often empty, first on line "
+                f"{columns.lines[empty][0]:.0f}, and no column gives the time. Give --time."
+            )
+
+
+def _ends_with_its_sum(values: Array) -> bool:
+    return (
+        len(values) > 30
+        and values[-1] != 0
+        and math.isclose(values[:-1].sum(), values[-1], rel_tol=1e-4)
+    )
 
 
 def _row_period(table: Table, dt: float | None, notes: list[str]) -> float:
@@ -69,17 +142,6 @@ def _row_period(table: Table, dt: float | None, notes: list[str]) -> float:
     return dt or stated or 1.0
 
 
-def _check_filled(table: Table, indices: Sequence[int], columns: Columns) -> None:
-    for index in indices:
-        empty = columns.empty[index]
-        if np.mean(empty[: np.flatnonzero(~empty)[-1] + 1]) > 1 - _DENSE:
-            raise DataError(
-                f"{table.path}: {table.label(index)} is often empty, first on line "
-                f"{columns.lines[empty][0]:.0f}, and no column gives the time. Give --time."
-            )
-        empty[:] = False  # Without a clock, nothing can be held.
-
-
 def _ordered_rows(times: Array, notes: list[str]) -> np.ndarray:
     rows = np.flatnonzero(np.isfinite(times))
     if len(rows) < len(times):
@@ -89,17 +151,6 @@ def _ordered_rows(times: Array, notes: list[str]) -> np.ndarray:
         notes.append("The newest row comes first, so the rows are read from the bottom up.")
         return rows[::-1]
     return rows
-
-
-def _check_resolution(table: Table, times: Array, values: Array, lines: Array) -> None:
-    same_time = np.diff(times) == 0
-    clashes = same_time & (np.diff(values) != 0)
-    if clashes.sum() > 0.3 * len(times) or (len(times) > 1 and same_time.all()):
-        raise DataError(
-            f"{table.path}, line {lines[np.argmax(same_time) + 1]:.0f}: the time is too "
-            "coarse, as many rows have the same one. A spreadsheet may have rounded it. Export it "
-            "with more digits or, if rows are evenly spaced, give --time none and --dt."
-        )
 
 
 def _between_resets(

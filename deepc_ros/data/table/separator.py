@@ -25,7 +25,10 @@ def find_separator(path: Path, head: list[str]) -> str:
         if (best := max(shares.values())) >= 0.3:
             return next(separator for separator, share in shares.items() if share >= 0.7 * best)
     if len(filled) <= 1:
-        raise DataError(f"{path} has no rows of numbers, only a header or text. Export it again.")
+        raise DataError(
+            f"{path} has no rows of numbers up to line {len(head)}, only a header or text. "
+            "Export it again, or delete the text."
+        )
     raise DataError(
         f"{path} is not a table with two or more columns of numbers: line "
         f"{head.index(filled[1]) + 1} is {quoted(filled[1])}. It needs a command and a "

@@ -53,11 +53,17 @@ def find_shape(path: Path, head: list[str], separator: str | None) -> Shape:
     usual = Counter(map(len, typical)).most_common(1)[0][0]
     numeric, least = _numeric_columns(typical[:100], usual)
     first = _first_line(rows, valued, numeric, least, usual)
+    example = next(row for row in typical if len(row) == usual)
     above = rows[: first - 1]
-    first, titles = find_header(path, head, above, separator, usual, least)
+    first, titles = find_header(path, head, above, separator, example, least)
     sample = [row for line, row in valued if line >= first]
     if not titles and counts_columns(sample):
         titles, first = [sample.pop(0)], first + 1
+    if not titles and usual > max(100, 10 * len(head)):
+        raise DataError(
+            f"{path} has {len(sample)} rows of {usual} cells, so its signals seem to run across. "
+            "Transpose it: one row per sample."
+        )
     width = max([usual, *map(len, titles)])
     return Shape(separator, titles, first, sample, width, numeric, least)
 
