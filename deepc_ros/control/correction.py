@@ -6,10 +6,8 @@ import numpy as np
 
 from deepc_ros.arrays import Array, triangular_factor
 from deepc_ros.control.limits import Limits
-from deepc_ros.control.solvers.base import Backend, Geometry
+from deepc_ros.control.solvers.base import ACCEPTED_MISS, Backend, Geometry
 
-_SOLVER_TOLERANCE = 1e-9  # These two are shares of a row's usual size.
-_ACCEPTED_MISS = 1e-6
 _STUCK = 1e-6  # A row this much less free than the freest one is scaled as if it were not.
 
 
@@ -36,12 +34,11 @@ class Correction:
         self._scale = 1 / lengths
         self._gram = rows @ rows.T * self._scale
         self._lower, self._upper = limits.lower, limits.upper
-        self._lowest = limits.lower - _ACCEPTED_MISS * limits.size
-        self._highest = limits.upper + _ACCEPTED_MISS * limits.size
-        tolerance = _SOLVER_TOLERANCE * limits.size / lengths
+        self._lowest = limits.lower - ACCEPTED_MISS * limits.size
+        self._highest = limits.upper + ACCEPTED_MISS * limits.size
         successor = np.arange(len(rows)) + limits.later
         self._backend = backend(
-            Geometry(rows / lengths[:, None], tolerance, inputs, successor, time_limit)
+            Geometry(rows / lengths[:, None], limits.size / lengths, inputs, successor, time_limit)
         )
 
     def solve(self, optimum: Array, deadline: float) -> tuple[str, Array, Array | None]:

@@ -45,10 +45,11 @@ class Law:
         self._shape = library.horizon, library.m
         self._inputs = inputs = library.horizon * library.m
         self._input_bounds = limits.lower[:inputs], limits.upper[:inputs]
-        self._time_limit = time_limit = settings.time_limit or np.inf
+        prices = _prices(limits, freedom)
+        self._time_share = share = (settings.time_limit or np.inf) / len(prices)
         self._attempts = [
-            (status, Correction(freedom, limits, price, inputs, backend, time_limit))
-            for status, price in _prices(limits, freedom).items()
+            (status, Correction(freedom, limits, price, inputs, backend, share))
+            for status, price in prices.items()
         ]
 
     def plan(self, known: Array, is_state: bool) -> Plan:
@@ -57,7 +58,7 @@ class Law:
         if within(self._lower, rows, self._upper):
             status, u, multipliers = "solved", rows[: self._inputs], None
         else:
-            status, u, multipliers = self._correct(rows, start + self._time_limit)
+            status, u, multipliers = self._correct(rows, start)
         return Plan(
             u.reshape(self._shape),
             status,
@@ -66,12 +67,14 @@ class Law:
             (known, multipliers),
         )
 
-    def _correct(self, optimum: Array, deadline: float) -> tuple[str, Array, Array | None]:
+    def _correct(self, optimum: Array, start: float) -> tuple[str, Array, Array | None]:
         if not np.abs(optimum).max() < _HUGE:
             raise DataError("A value is NaN, infinite or absurdly large. Pass finite numbers.")
+        deadline = start
         for success, correction in self._attempts:
+            deadline += self._time_share
             status, rows, multipliers = correction.solve(optimum, deadline)
-            if status != "infeasible":
+            if status in ("solved", "interrupted"):
                 status = success if status == "solved" else status
                 break
         lower, upper = self._input_bounds

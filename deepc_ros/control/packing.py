@@ -6,7 +6,7 @@ times as fast as `numpy.concatenate`, and shifting them is faster still.
 
 from __future__ import annotations
 
-from math import isfinite
+from math import hypot
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,6 +15,7 @@ from deepc_ros.arrays import frozen
 from deepc_ros.errors import DataError
 
 DOUBLE = np.dtype(np.float64)
+_ABSURD = 1e50  # In the window, such a value would spoil every solve until it left.
 
 
 def pack_sample(values: ArrayLike | None, count: int, name: str) -> bytes:
@@ -25,8 +26,8 @@ def pack_sample(values: ArrayLike | None, count: int, name: str) -> bytes:
         values = frozen(() if values is None else values, name).ravel()
     if len(values) != count:
         raise DataError(f"{name} has {len(values)} values. The library needs {count}.")
-    if not isfinite(sum(values.tolist())):
-        raise DataError(f"{name} is {values.tolist()}. Pass finite numbers.")
+    if not hypot(*values.tolist()) < _ABSURD:
+        raise DataError(f"{name} is {values.tolist()}. Pass finite numbers of a sane size.")
     return values.tobytes()
 
 

@@ -13,9 +13,11 @@ import numpy as np
 from scipy.linalg.lapack import dposv
 
 from deepc_ros.arrays import Array
+from deepc_ros.control.solvers.base import ACCEPTED_MISS, TOLERANCE, Geometry
 from deepc_ros.library.layout import Rows
 
-_DAMPING = 1e-13  # Lets dependent rows be active together.
+_DAMPING = 1e-13  # Lets dependent rows be active together, and makes each give a little.
+_INPUT_DAMPING = 1e-15  # Bounds on inputs are independent, and may take far larger multipliers.
 
 
 class ActiveSet:
@@ -24,15 +26,18 @@ class ActiveSet:
     A row has two one-sided bounds here: all lower ones come first, then all upper ones.
     """
 
-    def __init__(self, gram: Array, tolerance: Array) -> None:
+    def __init__(self, gram: Array, geometry: Geometry) -> None:
         self._gram = np.block([[gram, -gram], [-gram, gram]])
-        self._gram[np.diag_indices_from(self._gram)] += _DAMPING
-        self._tolerance = np.tile(tolerance, 2)
+        damping = np.where(np.arange(len(gram)) < geometry.inputs, _INPUT_DAMPING, _DAMPING)
+        self._gram[np.diag_indices_from(self._gram)] += np.tile(damping, 2)
+        self._tolerance = np.tile(TOLERANCE * geometry.size, 2)
+        # Multipliers grow without end if the bounds conflict. Beyond this, they are not being met.
+        self._most_weight = np.max(ACCEPTED_MISS * geometry.size / damping)
 
     def settle(
         self, needs: Array, active: Rows, pivots: int, deadline: float
     ) -> tuple[str, Rows, Array]:
-        """Return a status, the active bounds and their multipliers, after at most `pivots` changes.
+        """Return a status, the active bounds and their multipliers, in at most `pivots` rounds.
 
         `needs` is how far each bound is violated without a correction.
         """
@@ -54,6 +59,8 @@ class ActiveSet:
                 added = violated.nonzero()[0]
                 if not len(added):
                     return "solved", active, target
+                if target.dot(target) > self._most_weight**2:
+                    return "infeasible", active, weights
                 active = np.concatenate((active, added))
                 weights = np.concatenate((target, np.zeros(len(added))))
             if perf_counter() > deadline:

@@ -8,6 +8,9 @@ from typing import Protocol
 from deepc_ros.arrays import Array
 from deepc_ros.library.layout import Rows
 
+TOLERANCE = 1e-9  # What a solver aims for, as a share of a row's size.
+ACCEPTED_MISS = 1e-6  # By how much its answer may miss a bound, likewise.
+
 
 @dataclass(frozen=True)
 class Geometry:
@@ -15,14 +18,14 @@ class Geometry:
 
     Attributes:
         freedom: One row per limit, at most of unit length.
-        tolerance: By how much each row may miss its bounds.
+        size: How far each row usually moves.
         inputs: How many of the first rows are the planned inputs.
         successor: The row of the same limit one step later, for warm starts.
         time_limit: Seconds that a solve may take.
     """
 
     freedom: Array
-    tolerance: Array
+    size: Array
     inputs: int
     successor: Rows
     time_limit: float

@@ -6,7 +6,7 @@ import daqp
 import numpy as np
 
 from deepc_ros.arrays import Array
-from deepc_ros.control.solvers.base import Geometry
+from deepc_ros.control.solvers.base import TOLERANCE, Geometry
 
 _OUT_OF_TIME = (-4, -7)  # DAQP's flags for its limits on iterations and on time.
 
@@ -20,7 +20,7 @@ class DaqpBackend:
         freedom = np.ascontiguousarray(geometry.freedom)
         self._model.setup(np.eye(size), np.zeros(size), freedom, bound, -bound, self._cold.copy())
         self._model.settings = {
-            "primal_tol": float(geometry.tolerance.min()),
+            "primal_tol": TOLERANCE * float(geometry.size.min()),
             "time_limit": geometry.time_limit if geometry.time_limit < np.inf else 0.0,
         }
         self._failed = False

@@ -33,7 +33,7 @@ class OsqpBackend:
     def __init__(self, geometry: Geometry) -> None:
         gram = geometry.freedom @ geometry.freedom.T
         self._rows, self._inputs = len(gram), geometry.inputs
-        self._exact = ActiveSet(gram, geometry.tolerance)
+        self._exact = ActiveSet(gram, geometry)
         self._successor = np.concatenate((geometry.successor, geometry.successor + self._rows))
         self._multipliers = np.zeros(2 * self._rows)
 
@@ -55,15 +55,15 @@ class OsqpBackend:
         needs = np.concatenate((lower, -upper))
         guess = self._multipliers[self._successor].nonzero()[0]
         status, active, weights = self._exact.settle(needs, guess, _QUICK_PIVOTS, deadline)
-        if status != "solved" and perf_counter() < deadline:
-            guess = self._ask_osqp(lower, upper, active, weights)
-            if guess is None:
+        if status == "timeout" and perf_counter() < deadline:
+            better = self._ask_osqp(lower, upper, active, weights)
+            if better is None:
                 return "interrupted", None
-            status, active, weights = self._exact.settle(needs, guess, 20 * len(needs), deadline)
+            status, active, weights = self._exact.settle(needs, better, 20 * len(needs), deadline)
         self._multipliers = multipliers = np.zeros(len(needs))
+        multipliers[active] = weights  # After a failure too: the next tick goes on from there.
         if status != "solved":
             return status, None
-        multipliers[active] = weights
         return status, multipliers[: self._rows] - multipliers[self._rows :]
 
     def _ask_osqp(self, lower: Array, upper: Array, active: Rows, weights: Array) -> Rows | None:
