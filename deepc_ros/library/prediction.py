@@ -34,6 +34,6 @@ def held_out(library: Library, recordings: Sequence[Recording]) -> tuple[Array, 
 def step_response(library: Library, steps: int | None = None) -> Array:
     """Return each output's change after a unit step on each input, `(steps, p, m)`."""
     inputs, _, outputs = library.layout.kinds
-    gain, _ = replace(library.predictor, offset_free=False).split(library.matrix, library.layout)
+    gain, _ = library.predictor.split(library.matrix, library.layout)
     response = chained_steps(gain, library.layout, steps or library.horizon)
     return response * library.scaling.scale[outputs, None] / library.scaling.scale[inputs]

@@ -20,14 +20,12 @@ from deepc_ros.library.windows import count_windows
 
 _PASTS = (2, 3, 4, 6, 8, 11, 15, 20, 26, 33, 40)
 _STEADY_PAST = 15  # A shorter one overreacts to noise and change, so only short data get it.
-_HORIZONS = range(10, 51)
-_PILOT_HORIZON = 20
-_UNSETTLED_HORIZON = 30
+_SHORT_HORIZON, _LONG_HORIZON, _UNSETTLED_HORIZON = 20, 50, 30
 _RIDGES = (1e-1, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-8, 1e-10, MIN_RIDGE)
 _AS_GOOD = 1.01  # Errors within this factor of each other are not told apart.
 _PRECISE = 1e-3  # Nor are errors below this: no robot stays so true to its data.
 _EXACT = 1e-6
-_CLEARLY_WORSE = 1.1
+_EQUAL, _CLEARLY_WORSE = 1.002, 1.1
 
 
 @dataclass(frozen=True)
@@ -59,14 +57,13 @@ def choose_windows(
     """Return `smallest` with the past and the horizon that were not given filled in."""
     layout = smallest
     if horizon is None:
-        pilot = _longest_horizon(recordings, smallest, _PILOT_HORIZON)
+        pilot = _longest_horizon(recordings, smallest, _SHORT_HORIZON)
         layout = _best_past(recordings, pilot, scaling) if past is None else pilot
         wanted = _UNSETTLED_HORIZON
         if Trial.possible(recordings, layout):
             trial = Trial(recordings, layout, scaling)
             wanted = response_steps(trial, best_predictor(trial)) or wanted
-        wanted = min(max(wanted, _HORIZONS[0]), _HORIZONS[-1])
-        layout = replace(smallest, horizon=_longest_horizon(recordings, layout, wanted).horizon)
+        layout = _longest_horizon(recordings, layout, min(wanted, _LONG_HORIZON))
     return _best_past(recordings, layout, scaling) if past is None else layout
 
 
@@ -74,7 +71,8 @@ def best_predictor(trial: Trial, ridge: float | None = None) -> Predictor:
     """Return the offset-free predictor with the least held-out error; of equals the calmest."""
     ridges = _RIDGES if ridge is None else (ridge,)
     predictors = [Predictor(causal=True, ridge=each, offset_free=True) for each in ridges]
-    return min(predictors, key=lambda predictor: _score(trial.errors(predictor)))
+    scores = np.array([_score(trial.errors(predictor)) for predictor in predictors])
+    return predictors[np.argmax(scores <= _EQUAL * scores.min())]
 
 
 def smallest_lossless_rank(trial: Trial, predictor: Predictor) -> int | None:
@@ -92,7 +90,7 @@ def smallest_lossless_rank(trial: Trial, predictor: Predictor) -> int | None:
 
 def response_steps(trial: Trial, predictor: Predictor) -> int:
     """Return the robot's response time in steps, or 0 if it never settles."""
-    gain, _ = replace(predictor, offset_free=False).split(trial.factor, trial.layout)
+    gain, _ = predictor.split(trial.factor, trial.layout)
     with np.errstate(over="ignore", invalid="ignore"):
         return response_time(chained_steps(gain, trial.layout, 600)) or 0
 
@@ -129,6 +127,7 @@ def _affordable_pasts(recordings: Sequence[Recording], layout: Layout) -> Iterat
 
 
 def _longest_horizon(recordings: Sequence[Recording], layout: Layout, wanted: int) -> Layout:
+    """Return `layout` with its horizon raised towards `wanted`, as far as the data afford."""
     for horizon in range(wanted, layout.horizon, -1):
         with contextlib.suppress(LibraryError):  # Too many rows.
             if _affordable(recordings, replace(layout, horizon=horizon)):

@@ -75,7 +75,10 @@ class Trial:
 
     def errors(self, predictor: Predictor, rank: int | None = None) -> Array:
         """Return each output's prediction error, as a share of its motion over a horizon."""
-        return np.linalg.norm(self.measured - self.predict(predictor, rank), axis=(0, 1)) / self._motion
+        return (
+            np.linalg.norm(self.measured - self.predict(predictor, rank), axis=(0, 1))
+            / self._motion
+        )
 
 
 def fit_percent(measured: Array, predicted: Array) -> Array:
