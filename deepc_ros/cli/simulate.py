@@ -1,0 +1,137 @@
+"""`deepc simulate`: try a config on a bundled plant, without ROS and faster than real time."""
+
+from __future__ import annotations
+
+import argparse
+import importlib.util
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from deepc_ros.errors import ConfigError
+
+if TYPE_CHECKING:
+    from deepc_ros import Library
+    from deepc_ros.arrays import Array
+    from deepc_ros.config import Config
+
+_MOST_TICKS = 1_000_000
+
+
+def add_parser(subparsers: Any) -> None:
+    parser = subparsers.add_parser(
+        "simulate",
+        help="try a config on a simulated robot, without ROS",
+        description="Collect from a simulated robot, build a library and control the robot: at the "
+        "config's reference, at the middle of the recorded range, and at the reference again.",
+        allow_abbrev=False,
+    )
+    which = parser.add_mutually_exclusive_group()
+    which.add_argument(
+        "robot",
+        nargs="?",
+        metavar="CONFIG",
+        help="a robot config, or a bundled one: diff_drive (the default), linear or arm",
+    )
+    which.add_argument("--config", metavar="ROBOT.yaml", help="the same, as in the other commands")
+    parser.add_argument(
+        "--plant",
+        help="diff_drive, linear or arm; by default the one that fits the config's fields",
+    )
+    parser.add_argument(
+        "-p",
+        "--param",
+        action="append",
+        default=[],
+        metavar="NAME:=VALUE",
+        help="override a parameter, as with --ros-args",
+    )
+    parser.add_argument("--ticks", type=int, default=200, help="ticks at each setpoint (200)")
+    parser.add_argument(
+        "-o", "--plot", type=Path, default=Path("simulation.png"), help="a .png, .svg or .pdf file"
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    from deepc_ros.cli.run_view import save_plot, tracking_errors
+    from deepc_ros.library.verdict import assess
+    from deepc_ros.plants import rehearsal
+
+    if not 2 <= args.ticks <= _MOST_TICKS:
+        raise ConfigError(f"--ticks is {args.ticks}. Give a number from 2 to {_MOST_TICKS}.")
+    if args.plot.suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise ConfigError(f"The plot cannot be {args.plot}. Give a .png, .svg or .pdf file.")
+    config, start = _config(args), time.perf_counter()
+    recordings = rehearsal.collect(config)
+    library = config.build_library(recordings)
+    spans = [signal.max - signal.min for signal in config.inputs]
+    for lines in (library.describe(), assess(library, recordings, spans).lines()):
+        print(*lines, sep="\n", end="\n\n", flush=True)
+
+    setpoints = _setpoints(config, library)
+    trace, loop = rehearsal.control(config, library, setpoints, args.ticks)
+    print(*tracking_errors(config, trace, len(setpoints)), sep="\n")
+    if solves := loop.solves.count:
+        mean, worst = 1e3 * loop.solves.total / solves, 1e3 * loop.solves.worst
+        print(f"Step time: mean {mean:.3f} ms, worst {worst:.3f} ms.")
+    simulated = (library.samples + len(trace.u)) * config.dt
+    plant, seconds = config["simulator.plant"], time.perf_counter() - start
+    print(f"Simulated {simulated:.0f} s of {plant} in {seconds:.1f} s.")
+    if importlib.util.find_spec("matplotlib") is None:
+        print("For a plot, install matplotlib.")
+    else:
+        save_plot(config, recordings, trace, args.plot.expanduser())
+        print(f"The plot is {args.plot}.")
+    return 0
+
+
+def _config(args: argparse.Namespace) -> Config:
+    from deepc_ros.config import bundled_config, load_config
+
+    given = args.config or args.robot or "diff_drive"
+    path = Path(given).expanduser()
+    if not path.is_file() and path.name == given and not path.suffix:
+        path = bundled_config(given)
+    config = load_config(path, dict(map(_override, args.param)))
+    plant = args.plant or config["simulator.plant"] or _fitting_plant(config)
+    return config.changed({"simulator.plant": plant})
+
+
+def _override(text: str) -> tuple[str, Any]:
+    from deepc_ros.config.file import parse_value
+
+    def scalar(word: str) -> Any:
+        quoted = len(word) > 1 and word[0] == word[-1] and word[0] in "'\""
+        return word[1:-1] if quoted else parse_value(word)
+
+    name, marker, value = text.partition(":=")
+    if not marker:
+        raise ConfigError(f"-p {text} has no ':='. Write it as NAME:=VALUE, such as rate:=20.")
+    if value.startswith("[") and value.endswith("]"):
+        return name, [scalar(item.strip()) for item in value[1:-1].split(",")]
+    return name, scalar(value)
+
+
+def _fitting_plant(config: Config) -> str:
+    from deepc_ros.plants.simulation import PLANTS, Simulation
+
+    reasons = []
+    for plant in PLANTS:
+        try:
+            Simulation(config.changed({"simulator.plant": plant}))
+        except ConfigError as error:
+            reasons.append(str(error))
+        else:
+            return plant
+    raise ConfigError("\n  ".join(["No bundled plant fits this config's fields.", *reasons]))
+
+
+def _setpoints(config: Config, library: Library) -> list[Array]:
+    """Return the stages of the run. An output with no reference goes one spread off its middle."""
+    import numpy as np
+
+    outputs = library.layout.kinds[2]
+    middle, spread = library.scaling.centre[outputs], library.scaling.spread[outputs]
+    given = config.column(config.outputs, "reference")
+    reference = np.where(np.isnan(given), middle + spread, given)
+    return [reference, middle, reference]
