@@ -1,0 +1,47 @@
+"""What the benchmarks share: tables, targets and fresh processes."""
+
+from __future__ import annotations
+
+import multiprocessing
+import re
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from typing import Any, TypeVar
+
+Result = TypeVar("Result")
+
+
+def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Print a Markdown table, each row as soon as it is measured."""
+    print(f"\n### {title}\n\n| {' | '.join(header)} |\n|{' --- |' * len(header)}", flush=True)
+    for row in rows:
+        print(f"| {' | '.join(map(_cell, row))} |", flush=True)
+
+
+def judge(
+    what: str, value: float, *, least: float | None = None, most: float | None = None
+) -> bool:
+    """Print a measurement beside its target, and say whether that is met."""
+    met = value >= least if most is None else value <= most
+    target = f"at least {least:g}" if most is None else f"at most {most:g}"
+    print(f"- {what}: {_cell(float(value))}, target {target}: {'met' if met else 'MISSED'}")
+    return met
+
+
+def in_fresh_process(function: Callable[..., Result], *arguments: Any) -> Result:
+    """Call `function` where no earlier work has touched the memory or the caches."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(function, *arguments).result()
+
+
+def memory_mib(field: str = "VmHWM", process: int | str = "self") -> float:
+    """Return a process's peak resident memory, or with "VmRSS" its present one. Linux only."""
+    status = Path(f"/proc/{process}/status").read_text()
+    return int(re.search(rf"{field}:\s+(\d+)", status)[1]) / 1024
+
+
+def _cell(value: object) -> str:
+    if not isinstance(value, float):
+        return str(value)
+    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"

@@ -1,0 +1,206 @@
+"""Step time, set-up time, memory and error of each way to solve the paper's cases.
+
+Each method runs in its own process, on the states of one closed loop under an exact solver.
+"""
+
+from __future__ import annotations
+
+import argparse
+import contextlib
+import gc
+import importlib.util
+import io
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass
+from time import perf_counter
+
+import numpy as np
+
+from benchmarks import cases, traffic
+from benchmarks.harness import in_fresh_process, judge, memory_mib, print_table
+from benchmarks.reference import AsWritten, Exact, hankel
+from deepc_ros import Controller, Library
+from deepc_ros.arrays import Array
+from deepc_ros.plants.linear import PAPER_REFERENCE
+
+UNREDUCED, REDUCED, PEER = "unreduced QP", "reduced QP as written", "deepctools"
+OSQP, DAQP, FLOOR = "ours, OSQP", "ours, DAQP", "bare product"
+FREE, FLIPPING = "Linear, no bound active", "Linear, flipping setpoint"
+_HEADER = (
+    "Method",
+    "Steps",
+    "Mean µs",
+    "p99 µs",
+    "Worst µs",
+    "Speed-up",
+    "Set-up s",
+    "Peak MiB",
+    "Error",
+)
+_PATIENCE = 15.0  # Seconds of steps that the unreduced QP and the peer get.
+
+
+@dataclass(frozen=True)
+class Workload:
+    """The states of one closed loop, their exact first inputs, and which had a bound active."""
+
+    case: cases.Case
+    library: Library
+    states: list[tuple]
+    inputs: Array
+    bounded: Array
+
+
+@dataclass(frozen=True)
+class Timing:
+    steps: Array
+    setup: float
+    memory: float
+    error: float
+
+
+def workload(case: cases.Case) -> Workload:
+    library = case.library()
+    exact, log = Exact(library.matrix, case.past, case.sizes, case.settings), []
+
+    def planner(*state: Array | None) -> Array:
+        u = exact(*state)
+        log.append((tuple(None if s is None else s.copy() for s in state), u, exact.active > 0))
+        return u
+
+    case.loop(planner)
+    states, inputs, bounded = zip(*log, strict=True)
+    return Workload(case, library, list(states), np.array(inputs), np.array(bounded))
+
+
+def measure(method: str, work: Workload) -> Timing:
+    """Time one call per state. The error is the first input's, as a share of the input range."""
+    states = [tuple(None if s is None else s.astype(float) for s in state) for state in work.states]
+    start = perf_counter()
+    solve, first_input = _prepare(method, work)
+    setup, steps, inputs = perf_counter() - start, [], []
+    gc.disable()
+    for state in states:
+        start = perf_counter()
+        answer = solve(*state)
+        steps.append(perf_counter() - start)
+        inputs.append(first_input(answer))
+        if method in (UNREDUCED, PEER) and sum(steps) > _PATIENCE:
+            break
+    span = work.case.settings.input_max - work.case.settings.input_min
+    error = np.abs(np.array(inputs) - work.inputs[: len(inputs)]).max() / span
+    return Timing(np.array(steps), setup, memory_mib(), error)
+
+
+def _prepare(method: str, work: Workload) -> tuple[Callable, Callable]:
+    """Return the call to time, and how to get the first input from its answer."""
+    case, library = work.case, work.library
+    if method in (OSQP, DAQP):
+        controller = Controller(library, case.settings, "osqp" if method == OSQP else "daqp")
+        return controller.solve, lambda plan: plan.u[0].copy()
+    if method == FLOOR:  # From the window and the setpoint to every input and bounded output.
+        bounded = np.isfinite(np.broadcast_to(case.settings.output_max, library.p)).sum()
+        shape = (library.m + bounded) * case.horizon, sum(case.sizes) * case.past + library.p
+        matrix, vector = np.ones(shape), np.ones(shape[1])
+        return lambda *_: matrix.dot(vector), lambda _: np.full(library.m, np.nan)
+    if method == PEER:
+        return _peer(case), lambda answer: np.ravel(answer[0])[: library.m]
+    unreduced = method == UNREDUCED
+    matrix = hankel(case.recording, case.past + case.horizon) if unreduced else library.matrix
+    return AsWritten(matrix, case.past, case.sizes, case.settings), np.copy
+
+
+def _peer(case: cases.Case) -> Callable:
+    """Return deepctools' robust DeePC, the nearest to the paper's: it has no slack on u_ini."""
+    import deepctools
+
+    (m, p, _), s, data, horizon = case.sizes, case.settings, case.recording, case.horizon
+    with contextlib.redirect_stdout(io.StringIO()):
+        peer = deepctools.deepctools(
+            *(m, p, len(data), case.past, horizon, data.u, data.y),
+            Q=s.output_weight * np.eye(p * horizon),
+            R=s.input_weight * np.eye(m * horizon),
+            lambda_g=s.lambda_g * np.eye(len(data)),
+            lambda_y=s.lambda_y * np.eye(p * case.past),
+            sp_change=True,
+            ineqconidx={"u": list(range(m)), "y": list(range(p))},
+            ineqconbd={
+                "lbu": [s.input_min] * m,
+                "ubu": [s.input_max] * m,
+                "lby": [s.output_min] * p,
+                "uby": [s.output_max] * p,
+            },
+            svd=True,
+        )
+        peer.init_RDeePCsolver("u", {"ipopt.print_level": 0, "ipopt.sb": "yes", "print_time": 0})
+    return lambda u, y, reference, _: peer.solver_step(
+        u.reshape(-1, 1),
+        y.reshape(-1, 1),
+        np.zeros((m * horizon, 1)),
+        np.tile(reference, horizon)[:, None],
+    )
+
+
+def compare(work: Workload, methods: list[str]) -> dict[str, Timing]:
+    timings = {method: in_fresh_process(measure, method, work) for method in methods}
+    baseline = timings[REDUCED].steps.mean()
+    print_table(
+        f"{work.case.name}: a bound is active in {work.bounded.sum()} of {len(work.states)} steps",
+        _HEADER,
+        (
+            (
+                *(method, len(t.steps)),
+                *(1e6 * x for x in (t.steps.mean(), np.quantile(t.steps, 0.99), t.steps.max())),
+                *(baseline / t.steps.mean(), f"{t.setup:.2f}", t.memory),
+                "" if method == FLOOR else f"{t.error:.0e}",
+            )
+            for method, t in timings.items()
+        ),
+    )
+    return timings
+
+
+def meets_targets(work: Workload, timings: dict[str, Timing]) -> bool:
+    name, baseline, met = work.case.name, timings[REDUCED].steps.mean(), []
+    targets = {FREE: (20, 20), FLIPPING: (3, 10), "Fleet 3": (100, 400)}.get(name, (200, 200))
+    print()
+    for method, target in zip((OSQP, DAQP), targets, strict=True):
+        steps = timings[method].steps
+        met.append(judge(f"{method}: speed-up", baseline / steps.mean(), least=target))
+        met.append(judge(f"{method}: error", timings[method].error, most=1e-3))
+        if name.startswith("Fleet"):
+            met.append(judge(f"{method}: worst / baseline's mean", steps.max() / baseline, most=1))
+        if name == "Fleet 3":
+            ratio = steps[~work.bounded].mean() / timings[FLOOR].steps.mean()
+            met.append(judge(f"{method}: free step / bare product", ratio, most=3))
+        if PEER in timings:
+            peer = timings[PEER].steps
+            ratio = peer.mean() / steps[: len(peer)].mean()
+            met.append(judge(f"{method}: speed-up over {PEER}", ratio, least=100))
+    return all(met)
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--quick", action="store_true", help="only the linear case")
+    quick = parser.parse_args().quick
+    flipping = np.repeat([1, -1] * 10, 15)[:, None] * PAPER_REFERENCE
+    linear = [cases.linear_case(FREE, 0.05 * flipping), cases.linear_case(FLIPPING, flipping)]
+    peer = [PEER] if importlib.util.find_spec(PEER) else []
+    if not peer:
+        print(f"For the comparison with {PEER}, `pip install {PEER}`.")
+    met = True
+    for case in linear + [cases.fleet_case(fleet) for fleet in traffic.FLEETS if not quick]:
+        work = workload(case)
+        others = peer if case.name in (FREE, FLIPPING) else []
+        met &= meets_targets(work, compare(work, [UNREDUCED, *others, REDUCED, OSQP, DAQP, FLOOR]))
+    if not quick:
+        from benchmarks import growth
+
+        growth.main()
+    return 0 if met else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())
