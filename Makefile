@@ -1,0 +1,38 @@
+# Everything is set up in a virtual environment. With ROS sourced it uses that ROS; otherwise it
+# gets rclpy from wheels (x86_64, Python 3.10 to 3.13), of Jazzy or with WHEELS=kilted of Kilted.
+
+PYTHON ?= python3
+VENV ?= .venv
+WHEELS ?= jazzy
+
+BIN := $(VENV)/bin
+READY := $(VENV)/.ready-$(or $(ROS_DISTRO),wheels-$(WHEELS))
+# A sourced ROS brings pytest plugins that only suit its own pytest.
+PYTEST := PYTEST_DISABLE_PLUGIN_AUTOLOAD=1
+
+.PHONY: demo test venv lint test-oldest
+
+demo: venv
+	$(BIN)/python -m deepc_ros.nodes.demo
+
+test: venv
+	$(PYTEST) $(BIN)/python -m pytest
+
+lint: venv
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+venv: $(READY)
+
+$(READY): setup.py requirements/lint.txt requirements/ros-$(WHEELS).txt
+	$(PYTHON) -m venv $(if $(wildcard $@),,--clear) $(if $(ROS_DISTRO),--system-site-packages) $(VENV)
+	$(BIN)/python -m pip install --quiet -e ".[daqp,bags,plot,mujoco,test]" -r requirements/lint.txt \
+		$(if $(ROS_DISTRO),,-r requirements/ros-$(WHEELS).txt)
+	touch $@
+
+# The tests that need no ROS, on the oldest supported libraries. Give PYTHON=python3.10.
+test-oldest:
+	$(PYTHON) -m venv .venv-oldest
+	.venv-oldest/bin/python -m pip install --quiet -e ".[daqp,plot,test]" -r requirements/oldest.txt
+	$(PYTEST) .venv-oldest/bin/python -m pytest
