@@ -83,10 +83,11 @@ def test_a_file_saved_on_windows_is_the_same(saved, encoding):
         (MINIMAL_FILE + "    collect.hold: [[1]]\n", "line 10: collect.hold: ROS accepts only"),
         (MINIMAL_FILE + "    a: &x 1\n    b: *x\n", "line 11: ROS does not accept aliases"),
         (MINIMAL_FILE.replace("/**", "/a/**") + MINIMAL_FILE.replace("/**", "/b/**"), "/a, /b"),
+        (MINIMAL_FILE.replace("rate: ", "rate:\xa0"), "line 3 has a no-break"),
         ("\0", "characters"),
         ("[" * 100, "nested too deeply"),
     ],
-    ids=range(12),
+    ids=range(13),
 )
 def test_a_wrong_file_is_refused_with_its_name_and_the_cause(saved, text, words):
     with pytest.raises(ConfigError, match=f"robot.yaml.*{re.escape(words)}"):

@@ -83,6 +83,19 @@ def test_parameters_change_live_checked_and_with_no_safe_command_between(world, 
     assert all(base.commands[since:])
 
 
+def test_a_node_that_no_config_reached_says_so(world):
+    controller = world.launch(world.domain.start, "controller", "-p", "library_file:=library.yaml")
+    assert world.ended(controller) == 1
+    assert "No robot config reached the node /deepc_controller" in controller.output
+
+
+def test_a_real_time_priority_is_taken_or_done_without(world, base):
+    controller = world.controller(*TOLERANT, "-p", "realtime.priority:=7")
+    world.until(lambda: any(base.commands))
+    taken = os.sched_getparam(controller.popen.pid).sched_priority == 7
+    assert taken != ("Going on without realtime.priority" in controller.output)
+
+
 def test_two_robots_run_side_by_side_in_their_namespaces(world):
     robots = {0.1: Base(world, "/left"), -0.2: Base(world, "/right")}
     for namespace, reference in (("/left", 0.1), ("/right", -0.2)):

@@ -17,6 +17,7 @@ INJECT = """
 import os, pathlib, signal
 from deepc_ros.nodes.main import stop_signals
 signal.pthread_sigmask(signal.SIG_BLOCK, stop_signals())
+signal.signal(signal.SIGINT, signal.SIG_IGN)  # As in a background job of a shell script.
 from deepc_ros import Controller
 propose = Controller.propose
 def injected(*arguments):

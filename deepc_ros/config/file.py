@@ -46,6 +46,7 @@ def load_config(
 def read_sections(path: PathLike) -> Sections:
     """Return the flat parameters under each node name or wildcard of a file."""
     sections: Sections = {}
+    text = ""
     try:
         text = _read_text(Path(path).expanduser())
         _check_shape(text)
@@ -55,7 +56,7 @@ def read_sections(path: PathLike) -> Sections:
     except OSError as error:
         raise ConfigError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
     except yaml.YAMLError as error:
-        raise ConfigError(f"{path}: {_explain(error)}") from None
+        raise ConfigError(f"{path}: {_explain(error, text)}") from None
     except ConfigError as error:
         raise ConfigError(f"{path}: {error}") from None
     return sections
@@ -109,7 +110,10 @@ def _check_shape(text: str) -> None:
             raise _at(event, "ROS does not accept aliases. Write the value out.")
 
 
-def _explain(error: yaml.YAMLError) -> str:
+def _explain(error: yaml.YAMLError, text: str) -> str:
+    for number, line in enumerate(text.split("\n"), start=1):
+        if re.search(r"[^\S \t\r]", line.partition("#")[0]):
+            return f"line {number} has a no-break or other special space. Retype it as a plain one."
     if not isinstance(error, yaml.MarkedYAMLError) or error.problem_mark is None:
         return "it holds characters that YAML does not allow. Save it as UTF-8 text."
     return (

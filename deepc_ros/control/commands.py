@@ -46,7 +46,8 @@ class Commands:
 
     def start(self, y: Array) -> str:
         """Give inputs that hold their first command, from the outputs. Return any fault."""
-        for i, output in tuple(self._copies.items()):
+        while self._copies:
+            i, output = next(iter(self._copies.items()))
             if not self._low[i] <= y[output] <= self._high[i]:
                 return f"{self._signals[i].name} would start at {y[output]:g}, outside its limits"
             self.last = self.last.copy()

@@ -65,7 +65,7 @@ class Experiment:
         return u if self._polytope is None else self._inside(*self._polytope, u, last)
 
     def _inside(self, A: Array, b: Array, u: Array, last: Array) -> Array:
-        """Go from `last` towards `u`, by an allowed step, until a face of A u <= b is in the way."""
+        """Take an allowed step from `last` towards `u`, as far as A u <= b lets it go."""
         largest = self._config.column(self._config.inputs, "rate_max", math.inf)
         move = np.clip(np.clip(u, self._low, self._high) - last, -largest, largest)
         outwards = A @ move > 0

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sys
+import threading
 from collections.abc import Sequence
 from typing import Any
 
@@ -11,18 +12,19 @@ from rclpy.node import Node
 from rclpy.parameter import Parameter
 
 from deepc_ros.config import Config
-from deepc_ros.config.values import is_ours
 from deepc_ros.errors import ConfigError, DeepcError
 from deepc_ros.nodes.arguments import missed_sections
 from deepc_ros.nodes.log import Log
 
 
 class TickingNode(Node):
-    """The base of the three nodes. `process.run` calls the methods below, all from one thread.
+    """The base of the three nodes. `process.run` calls the methods below.
 
     Attributes:
         phase: Where in the period its ticks fall, from 0 to 1.
         done: Set to end the process.
+        lock: Held during each tick. Requests come in another thread, which takes it only for the
+            moment in which it changes what a tick uses.
     """
 
     phase = 0.0
@@ -31,17 +33,21 @@ class TickingNode(Node):
     def configure_from_parameters(self, live: bool = False) -> None:
         """Check and declare the parameters. With `live`, those that may change go to `change`."""
         self.log = Log(self.get_logger())
+        self.lock = threading.RLock()
         name = self.full_name = f"{self.get_namespace().rstrip('/')}/{self.get_name()}"
         for warning in missed_sections(sys.argv, name):
             self.log.warn(warning)
         # rclpy's public way to see overrides declares them, which would broadcast the library.
         self.overrides = _values(list(self._parameter_overrides.values()))
-        if not any(map(is_ours, self.overrides)):
+        if not any(
+            key in ("rate", "inputs") or key.startswith("signals.") for key in self.overrides
+        ):
             raise ConfigError(
-                f"No robot config reached the node {name}. Pass one with `--ros-args --params-file "
-                'robot.yaml`, and start that file with "/**:".'
+                f"No robot config reached the node {name}. Pass one that exists, with "
+                '`--ros-args --params-file` or `config:=`, and start that file with "/**:".'
             )
         self.config = Config(self.overrides)
+        self.simulated_time = self.get_parameter("use_sim_time").value is True
         for key, row in self.config.schema.items():
             descriptor = ParameterDescriptor(
                 description=row.description,

@@ -70,9 +70,8 @@ class CollectorNode(TickingNode):
     def finish(self) -> int:
         if self._loop.samples < self._loop.wanted:
             raise DeepcError(self._why_early())
-        for stop in stop_signals():  # The robot is safe and the samples are saved.
-            signal.signal(stop, signal.default_int_handler)
         try:
+            # The robot is safe and the samples are saved, so a signal may now cut in.
             signal.pthread_sigmask(signal.SIG_UNBLOCK, stop_signals())
             reading = without_spikes(self._recordings)
             for line in reading.lines():
@@ -82,10 +81,8 @@ class CollectorNode(TickingNode):
             raise DeepcError(f"Interrupted. {self._how_to_go_on()}") from None
         finally:
             signal.pthread_sigmask(signal.SIG_BLOCK, stop_signals())
-        sim_time = self.get_parameter("use_sim_time").value
-        command = control_command(
-            sys.argv, self.config.library_file, self.get_namespace(), sim_time
-        )
+        path = self.config.library_file
+        command = control_command(sys.argv, path, self.get_namespace(), self.simulated_time)
         self.log.info(f"Next, run:\n  {command}")
         return 0
 

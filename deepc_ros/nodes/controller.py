@@ -6,24 +6,22 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
-import numpy as np
 from lifecycle_msgs.srv import ChangeState
 from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
-from std_msgs.msg import Float64MultiArray
 
 from deepc_ros import Controller, Library
-from deepc_ros.arrays import Array
 from deepc_ros.config import Config
 from deepc_ros.config.values import LIBRARY_PREFIX
+from deepc_ros.control.commands import Commands
 from deepc_ros.control.defaults import resolve
 from deepc_ros.control.reference import Reference
 from deepc_ros.control.solvers import backend_named
 from deepc_ros.control.tracking import ControlLoop
-from deepc_ros.errors import DataError, DeepcError
+from deepc_ros.errors import DeepcError
 from deepc_ros.nodes.base import TickingNode
 from deepc_ros.nodes.link import Link
+from deepc_ros.nodes.reference_topic import ReferenceTopic
 from deepc_ros.nodes.telemetry import Telemetry
-from deepc_ros.nodes.topics import Mailbox
 
 SUCCESS, FAILURE = TransitionCallbackReturn.SUCCESS, TransitionCallbackReturn.FAILURE
 
@@ -37,11 +35,7 @@ class ControllerNode(LifecycleNode, TickingNode):
         self._link = Link(self, self.config.measured)
         self._telemetry = Telemetry(self)
         self._reference = Reference(self.config)
-        # Reliable, so that a reference sent once is not lost; best effort, for who offers no more.
-        self._references = [
-            Mailbox(self, Float64MultiArray, "~/reference", reliable=reliable)
-            for reliable in (False, True)
-        ]
+        self._reference_topic = ReferenceTopic(self, self._reference)
         self._controller: Controller | None = None
         self._loop: ControlLoop | None = None
         self._builder = ThreadPoolExecutor(1)
@@ -66,8 +60,9 @@ class ControllerNode(LifecycleNode, TickingNode):
         return SUCCESS
 
     def on_cleanup(self, state: Any) -> TransitionCallbackReturn:
-        self.halt()
-        self._controller = self._building = None
+        with self.lock:
+            self.halt()
+            self._controller = self._building = None
         return SUCCESS
 
     on_error = on_cleanup
@@ -77,12 +72,7 @@ class ControllerNode(LifecycleNode, TickingNode):
         return self.on_cleanup(state)
 
     def tick(self, now: float) -> None:
-        for mailbox in self._references:
-            for message in mailbox.messages():
-                try:
-                    self._reference.set(_shaped(message))
-                except DataError as error:
-                    self.log.warn(f"Passing over a message on ~/reference. {error}", "reference")
+        self._reference_topic.poll(now)
         if self._loop is not None:
             self._link.tick(self._loop, now)
             self._telemetry.tick(self._loop)
@@ -105,25 +95,31 @@ class ControllerNode(LifecycleNode, TickingNode):
 
     def change(self, config: Config, names: Sequence[str]) -> None:
         references = [f"signals.{signal.name}.reference" for signal in config.outputs]
-        rebuild = set(names) - {*references, "safety.resume"}
-        if rebuild and self._controller is not None:
-            library, settings = self._controller.library, config.settings()
-            resolve(settings, library)  # These two raise now what the build would raise later.
-            backend_named(config["control.solver"])
-        if self._loop is not None:
-            self._loop.reconfigure(config)
-        if rebuild and self._controller is not None:
-            if self._building is not None:
-                self._building.cancel()
-            solver = config["control.solver"]
-            self._building = self._builder.submit(Controller, library, settings, solver)
-        for name in set(names) & set(references):
-            self._reference.set_output(references.index(name), config[name])
-        self.config = config
+        controller, rebuild = self._controller, set(names) - {*references, "safety.resume"}
+        if rebuild:
+            Commands(config, self._link.types)  # Refuses limits that a field cannot hold.
+        building = self._rebuild(controller.library, config) if controller and rebuild else None
+        with self.lock:
+            self.config = config
+            if self._loop is not None:
+                self._loop.reconfigure(config)
+            if building is not None:
+                if self._building is not None:
+                    self._building.cancel()
+                self._building = building
+            for name in set(names) & set(references):
+                self._reference.set_output(references.index(name), config[name])
 
     def halt(self) -> None:
-        self._loop = None
-        self._link.detach()
+        with self.lock:
+            self._loop = None
+            self._link.detach()
+
+    def _rebuild(self, library: Library, config: Config) -> Future[Controller]:
+        settings, solver = config.settings(), config["control.solver"]
+        resolve(settings, library)  # These two raise now what the build would raise later.
+        backend_named(solver)
+        return self._builder.submit(Controller, library, settings, solver)
 
     def _load(self) -> None:
         if any(name.startswith(LIBRARY_PREFIX) for name in self.overrides):
@@ -140,11 +136,11 @@ class ControllerNode(LifecycleNode, TickingNode):
         self._telemetry.log_settings(self._controller.settings)
 
     def _start(self) -> None:
-        assert self._controller is not None
-        self._loop = ControlLoop(
-            self.config, self._controller, self._reference, types=self._link.types
-        )
-        self._link.attach(self._loop)
+        with self.lock:
+            assert self._controller is not None
+            types = self._link.types
+            self._loop = ControlLoop(self.config, self._controller, self._reference, types=types)
+            self._link.attach(self._loop)
 
     def _attempt(self, action: Callable[[], None]) -> TransitionCallbackReturn:
         """Run a transition. rclpy would swallow its exception without a word."""
@@ -167,15 +163,6 @@ class ControllerNode(LifecycleNode, TickingNode):
         if self._loop is not None:
             self._loop.hand_over(self._controller)
         self.log.info("The new settings are in force.", "settings", every=1)
-
-
-def _shaped(message: Float64MultiArray) -> Array:
-    """Return a message's numbers, in the shape that its layout gives, if it gives a table."""
-    shape = [dimension.size for dimension in message.layout.dim]
-    values = np.array(message.data)
-    return (
-        values.reshape(shape) if len(shape) == 2 and shape[0] * shape[1] == len(values) else values
-    )
 
 
 def _refusing_invalid_transitions(callback: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:

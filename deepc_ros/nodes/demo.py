@@ -14,12 +14,14 @@ from typing import Any
 import numpy as np
 
 from deepc_ros.arrays import Array
+from deepc_ros.cli.run_view import save_plot, tracking_errors
 from deepc_ros.config import Config, bundled_config, load_config
 from deepc_ros.data.recording_file import load_recordings
 from deepc_ros.errors import DeepcError
 from deepc_ros.nodes.private import PrivateDomain
+from deepc_ros.plants.rehearsal import Trace
 
-_STAGES = (-0.5, 0.5, 1.0)  # The references, as multiples of the config's.
+_STAGES = (0.5, 1.25, 1.0)  # The references, as multiples of the config's.
 _STAGE_TICKS = 100
 _PATIENCE = 30.0  # Seconds for the controller to come up.
 
@@ -66,13 +68,16 @@ def _demo(path: Path, out: Path) -> None:
         quoted = "'" + str(library).replace("'", "''") + "'"
         if domain.start("collector", *robot, "-p", f"library_file:={quoted}").wait():
             raise DeepcError("The collection failed; its message is above.")
-        print("== Controlling", flush=True)
+        print("== Controlling (the demo runs that command for you)", flush=True)
         controller = domain.start(
             "controller", *robot, "--params-file", library, "--log-level", "warn"
         )
         run = _watch(domain.node("demo"), config, controller)
-    print("\n".join(_summary(config, run)))
-    _plot(config, run, library.with_suffix(".csv"), out / "demo.png")
+    u, y = np.hsplit(np.array(run.values), [len(config.inputs)])
+    trace = Trace(u, y, np.array(run.references))
+    print(*tracking_errors(config, trace, len(_STAGES)), sep="\n")
+    print(_step_times(config, run.diagnostics))
+    save_plot(config, load_recordings(library.with_suffix(".csv")), trace, out / "demo.png")
     print(f"The plot is {out / 'demo.png'}.")
 
 
@@ -109,52 +114,16 @@ def _watch(node: Any, config: Config, controller: subprocess.Popen[Any]) -> Run:
     return run
 
 
-def _summary(config: Config, run: Run) -> list[str]:
-    errors = np.array(run.references) - np.array(run.values)[:, len(config.inputs) :]
-    settled = errors.reshape(len(_STAGES), _STAGE_TICKS, -1)[:, _STAGE_TICKS // 2 :]
-    sizes = np.sqrt(np.mean(settled**2, axis=(0, 1)))
-    reports = [report for report in run.diagnostics if int(report.get("solves", 0))]
+def _step_times(config: Config, diagnostics: list[dict[str, str]]) -> str:
+    reports = [report for report in diagnostics if int(report.get("solves", 0))]
     counts, means, worsts = (
         [float(report[key]) for report in reports]
         for key in ("solves", "solve_time_mean_ms", "solve_time_max_ms")
     )
-    return [
-        "Tracking error (RMS over the second half of each step, sensor noise included):",
-        *(
-            f"  {signal.name}: {size:.2g}"
-            for signal, size in zip(config.outputs, sizes, strict=True)
-        ),
+    return (
         f"Step time: mean {np.average(means, weights=counts):.3f} ms, worst {max(worsts):.3f} ms, "
-        f"of a period of {1e3 * config.dt:g} ms. Missed ticks: {reports[-1]['missed_ticks']}.",
-    ]
-
-
-def _plot(config: Config, run: Run, recording_file: Path, path: Path) -> None:
-    from matplotlib.figure import Figure
-
-    m, signals = len(config.inputs), config.inputs + config.outputs
-    collected = np.vstack([np.hstack([part.u, part.y]) for part in load_recordings(recording_file)])
-    figure = Figure(figsize=(11, 0.8 + 1.7 * len(signals)), layout="constrained")
-    grid = figure.subplots(len(signals), 2, sharex="col", sharey="row", squeeze=False)
-    for row, index in zip(grid, [*range(m, len(signals)), *range(m)], strict=True):
-        signal, colour = signals[index], "tab:orange" if index < m else "tab:blue"
-        row[0].set_ylabel(signal.name)
-        for axes, samples in zip(row, (collected, np.array(run.values)), strict=True):
-            seconds = config.dt * np.arange(len(samples))
-            label = "command" if index < m else "measured"
-            axes.step(seconds, samples[:, index], where="post", color=colour, lw=1, label=label)
-            axes.grid(alpha=0.3)
-            if index < m:
-                limits = [signal.min, signal.max]
-                axes.hlines(limits, 0, seconds[-1], "tab:red", ":", lw=1, label="limits")
-        if index >= m:
-            wanted = np.array(run.references)[:, index - m]
-            row[1].step(seconds, wanted, "k--", where="post", lw=1, label="reference")
-        row[1].legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
-    for column, title in enumerate(("Collection", "Control, from that data alone")):
-        grid[0, column].set_title(title)
-        grid[-1, column].set_xlabel("seconds")
-    figure.savefig(path, dpi=110)
+        f"of a period of {1e3 * config.dt:g} ms. Missed ticks: {reports[-1]['missed_ticks']}."
+    )
 
 
 if __name__ == "__main__":

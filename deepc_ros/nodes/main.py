@@ -51,6 +51,10 @@ def _run(role: str) -> int:
     # Every thread inherits this, so a signal waits for the loop to take it. No handler runs, and
     # neither OSQP's nor rclpy's can swallow it or cut the safe command off.
     signal.pthread_sigmask(signal.SIG_BLOCK, stop_signals())
+    # A background job starts with SIGINT ignored. OSQP would restore that after a solve, which
+    # discards a waiting signal.
+    for stop in stop_signals():
+        signal.signal(stop, signal.default_int_handler)
     try:
         importlib.import_module("rclpy.node")
     except ImportError as error:

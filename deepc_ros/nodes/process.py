@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+import contextlib
 import gc
 import os
 import signal
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 
 import rclpy
-from rclpy.executors import SingleThreadedExecutor
+from rclpy.executors import Executor, SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
 
 from deepc_ros.errors import ConfigError
@@ -19,7 +21,6 @@ from deepc_ros.nodes.base import TickingNode
 from deepc_ros.nodes.main import stop_signals
 
 _SECOND = 1_000_000_000
-_SERVICE_PERIOD = _SECOND // 10  # How long a parameter or lifecycle request may have to wait.
 
 
 def run(make_node: Callable[[], TickingNode]) -> int:
@@ -30,11 +31,14 @@ def run(make_node: Callable[[], TickingNode]) -> int:
         raise ConfigError(explain_refusal(sys.argv, error)) from None
     try:
         node = make_node()
-        try:
+        executor = SingleThreadedExecutor()
+        executor.add_node(node)
+        with contextlib.ExitStack() as stack:
+            if not node.simulated_time:
+                stack.enter_context(_serving(node, executor))
+            stack.callback(node.halt)
             _enter_real_time(node)
-            _spin(node)
-        finally:
-            node.halt()
+            _keep_ticking(node, executor)
         gc.enable()
         status = node.finish()
         node.destroy_node()
@@ -43,39 +47,57 @@ def run(make_node: Callable[[], TickingNode]) -> int:
         rclpy.try_shutdown()
 
 
-def _spin(node: TickingNode) -> None:
-    """Tick on a fixed grid of the clock, and serve ROS in the time between ticks.
+@contextlib.contextmanager
+def _serving(node: TickingNode, executor: Executor) -> Iterator[None]:
+    """Answer requests in another thread: a pass through the executor costs more than a tick."""
 
-    The executor is kept out of a tick's way, as one pass through it costs more than the tick. The
-    grid is the same for every process, so the phase against the robot's own cycle stays as it was
-    during collection.
+    def serve() -> None:
+        try:
+            while not node.done:
+                executor.spin_once()
+        finally:
+            node.done = True
+
+    wake = node.create_guard_condition(lambda: None)
+    with ThreadPoolExecutor(1) as thread:
+        server = thread.submit(serve)
+        try:
+            yield
+        finally:
+            node.done = True
+            wake.trigger()
+        server.result()
+
+
+def _keep_ticking(node: TickingNode, executor: Executor) -> None:
+    """Tick on a fixed grid of the clock.
+
+    The grid is the same for every process, so the phase against the robot's own cycle stays as it
+    was during collection.
     """
-    executor = SingleThreadedExecutor()
-    executor.add_node(node)
-    simulated = node.get_parameter("use_sim_time").value
+    simulated = node.simulated_time
     clock = (lambda: node.get_clock().now().nanoseconds) if simulated else time.monotonic_ns
     period = round(_SECOND * node.config.dt)
     # A simulated clock that steps at just this rate may round to a hair before the grid.
     origin = round(period * (node.phase - 0.01 * simulated))
     stops, slot = stop_signals(), -origin // period
-    next_service, next_second, last_reading = 0, time.monotonic_ns() + _SECOND, None
+    next_second, last_reading = time.monotonic_ns() + _SECOND, None
     while not node.done:
-        if (due := (clock() - origin) // period) != slot:
-            slot = due
-            node.tick(slot * period / _SECOND)
-        now = time.monotonic_ns()
-        if now >= next_second:
-            next_second = now + _SECOND
-            if (reading := clock()) == last_reading:
-                node.clock_stands_still()
-            last_reading = reading
-            node.each_second()
-            gc.collect()  # Only over what is new since the freeze, and just after a command.
-        elif simulated or now >= next_service:
-            next_service = now + _SERVICE_PERIOD
-            executor.spin_once(timeout_sec=0.02 if simulated else 0)
+        with node.lock:
+            if (due := (clock() - origin) // period) != slot:
+                slot = due
+                node.tick(slot * period / _SECOND)
+            if (now := time.monotonic_ns()) >= next_second:
+                next_second = max(next_second + _SECOND, now + _SECOND // 2)
+                if (reading := clock()) == last_reading:
+                    node.clock_stands_still()
+                last_reading = reading
+                node.each_second()
+                gc.collect()  # Only over what is new since the freeze, and just after a command.
+        if simulated:
+            executor.spin_once(timeout_sec=0.02)  # It brings /clock.
         wait = 0 if simulated else origin + (slot + 1) * period - time.monotonic_ns()
-        if signal.sigtimedwait(stops, min(max(wait, 0), _SERVICE_PERIOD) / _SECOND):
+        if signal.sigtimedwait(stops, min(max(wait / _SECOND, 0), 0.25)):
             return
 
 
@@ -97,7 +119,7 @@ def _enter_real_time(node: TickingNode) -> None:
             f"Going on without realtime.priority: {error.strerror}. Raise the user's rtprio limit "
             "(`ulimit -r`), or set LimitRTPRIO in the systemd unit."
         )
-    sys.setswitchinterval(2e-4)  # The longest that another thread may keep a tick waiting.
+    sys.setswitchinterval(5e-5)  # The longest that another thread may keep a tick waiting.
     gc.collect()
     gc.freeze()
     gc.disable()

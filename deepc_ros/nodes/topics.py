@@ -132,7 +132,7 @@ class Sender:
             else:
                 if (stamp := outlet.stamp) is not None:
                     stamp.sec, stamp.nanosec = self._clock.now().seconds_nanoseconds()
-                outlet.publisher.publish(outlet.message)
+                outlet.publisher.handle.publish(outlet.message)  # Spares the checks of each call.
 
     def deliver(self, values: Array) -> None:
         """Send a last command, and wait until it has arrived."""
