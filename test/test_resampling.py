@@ -65,6 +65,11 @@ def test_a_command_sent_only_on_change_holds_through_long_silences():
     assert natural_period([Series("", *signal) for signal in run], 1, 1) == 0.1
 
 
+@pytest.mark.parametrize(("commands", "period"), [(U[:80], 0.1), (np.repeat(U[:40], 2), 0.5)])
+def test_the_period_is_that_of_a_command_loop_but_not_of_a_few_timed_steps(commands, period):
+    assert natural_period([Series("u", T[::5], commands), Series("y", T, Y)], 1, 1) == period
+
+
 @pytest.mark.parametrize("silent", ["command", "output", "both"])
 def test_a_silence_splits_the_recording(silent):
     heard = (T < 10) | (T >= 13)

@@ -261,6 +261,7 @@ REFUSALS = {
     "time,drive,speed\n0,1,\n1,2,\n": r"column 3 \(speed\) has no numbers",
     BODY: "no header .* give a number from 1 to 3",
     "time,drive,speed\n": "no rows of numbers",
+    "drive,speed\n(1.5),2 V\n" + "1,2\n" * 9: r"line 2, .* '\(1.5\)' is not",
     "\n\n": "is empty",
     ("1," * 200 + "\n") * 2: "Transpose it",
     "linear:\n  x: 0.0\n  y: 0.0\n---\n" * 9: "is YAML, not a table: line 1",

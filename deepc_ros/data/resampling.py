@@ -171,7 +171,9 @@ def natural_period(run: Run, m: int, p: int) -> float:
     """Return the period of the rows, or else of the slowest output or steady command."""
     if ticks.shares_rows(run):
         return ticks.period(run[0].times, rows=True)
-    steady = [s for s in run[:m] if ticks.is_periodic(s.times) and len(s.times) >= 200]
+    # A few commands that never repeat are more likely timed steps than the ticks of a loop.
+    looped = (s for s in run[:m] if len(s.times) >= 200 or (np.diff(s.values) == 0).any())
+    steady = [series for series in looped if ticks.is_periodic(series.times)]
     return max(ticks.period(series.times) for series in (*steady, *run[m : m + p]))
 
 

@@ -28,6 +28,7 @@ _UNIT_WORDS = {
     "h": "h|hrs?|hours?",
     "days": "days?",
 }
+_EXPORTED = {"%time": "ns", "__time": "s"}  # By rostopic and PlotJuggler.
 _CERTAIN = re.compile(r"time|timestamp|time stamp|datetime|date time|zeit|tiempo|temps")
 _LIKELY = re.compile(
     r"\b(t|ts|\w*time|times|\w*stamp|date|datum|zeit\w*|temps|tempo|tiempo|tijd|tid|czas|elapsed"
@@ -71,8 +72,8 @@ class Clock:
         return np.round(seconds, 3) if unit == "days" else seconds  # Spreadsheets keep no more.
 
     def _stated_unit(self) -> str | None:
-        if self._table.title(self._index).lower() == "%time":
-            return "ns"
+        if exported := _EXPORTED.get(self._table.title(self._index).lower()):
+            return exported
         names = [_words(title) for title in _titles(self._table, self._index)]
         for unit, pattern in _UNIT_WORDS.items():
             if any(re.search(rf"(^| )({pattern})$", name) for name in names):

@@ -12,6 +12,7 @@ from deepc_ros.errors import DataError
 
 _MOST_ROWS = 3  # Groups, names and units.
 _RULE = re.compile(r"[-=+|:\s]{9,}")
+_LIKE_A_NUMBER = re.compile(r"\W*\d(?![/a-z]\w)")  # "(1.5)" and "12 V", but not "1/s" or "1st".
 _TITLE_PARTS = (r"[,;]", r"\s*\t\s*|\s{2,}", r"\s+(?![(\[\d\s])")  # The last keeps "Heater 1 (V)".
 _UNIT = re.compile(
     r"|[-1%]|[(\[].*[)\]]|\w{1,3}/\w{1,3}|[mun\u00b5\u03bc]?s|secs?|seconds|min|[cmk]?m|[mk]?[VAWN]"
@@ -41,7 +42,8 @@ def find_header(
             _refuse_short_header(path, (line, names), (first, head[first - 1]), usual)
         if not fits or len(titles) == _MOST_ROWS:
             break
-        if 2 * values < least or _is_units(names) or _is_numbered(names, sample):
+        worded = 2 * values < least or _is_units(names) or _is_numbered(names, sample)
+        if worded and not all(map(_LIKE_A_NUMBER.match, names[:least])):
             titles.append(names)
         elif not titles:
             first = line  # A sample with a bad cell, which is reported if its column is used.
