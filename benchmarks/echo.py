@@ -9,6 +9,7 @@ import time
 import rclpy
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.qos import QoSProfile, ReliabilityPolicy
+from rclpy.signals import SignalHandlerOptions
 from std_msgs.msg import Float64MultiArray
 
 try:
@@ -18,7 +19,7 @@ except ImportError:
 
 
 def main(rate: float) -> None:
-    rclpy.init()
+    rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     node = rclpy.create_node("echo")
     latest = [Float64MultiArray(data=[0.0, 0.0])]
     qos = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)

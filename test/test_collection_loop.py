@@ -154,7 +154,7 @@ def test_a_sensor_slower_than_the_rate_is_held_and_is_no_gap():
 def test_a_dead_sensor_ends_it():
     bench = collector()
     bench.run(100)
-    assert not bench.run(40, silent)[16:].any()
+    assert not bench.run(40, silent)[22:].any()
     assert (bench.loop.finished, bench.loop.failure) == (True, "speed is stale on topic odom")
 
 

@@ -76,6 +76,26 @@ def test_a_silent_sensor_stops_it_after_the_timeout_and_the_ride():
     assert bench.loop.safety.reason == "speed is stale on topic odom"
 
 
+def test_a_pause_of_a_sensor_does_not_wind_the_command_up():
+    def speeds(sensor):
+        bench = start()
+        bench.run(PAST + 2)
+        bench.run(12, sensor)
+        bench.run(30)
+        assert set(bench.states[PAST:]) == {"running"}
+        return np.ravel(bench.seen)
+
+    assert speeds(silent) == pytest.approx(speeds(lambda y: y), abs=0.015)
+
+
+@pytest.mark.parametrize("share", [0.3, 0.7, 0.97])
+def test_it_tracks_from_a_sensor_that_comes_at_random(share):
+    bench, rng = running(), np.random.default_rng(0)
+    bench.loop.reference.set([-0.1])
+    bench.run(200, lambda y: y if rng.random() < share else None)
+    assert np.ravel(bench.seen[-80:]) == pytest.approx(-0.1, abs=0.01)
+
+
 def test_with_resume_it_refills_the_window_and_goes_on():
     bench = running({"safety.resume": True})
     bench.run(40, silent)

@@ -17,6 +17,7 @@ from deepc_ros.data.recording import Recording
 from deepc_ros.errors import ConfigError
 from deepc_ros.library.library import Library
 
+_TIMEOUT = 0.4  # Fast DDS can hold a publisher up for a third of a second when a node joins.
 _PLAIN_SETTINGS = (
     "lambda_u lambda_y lambda_g regulariser offset_free terminal_weight steps_per_solve "
     "disturbance_future"
@@ -42,7 +43,7 @@ class Config:
         }
         self.rate: float = self["rate"]
         self.dt = 1 / self.rate
-        self.timeout: float = self["safety.timeout"] or max(0.25, 3 * self.dt)
+        self.timeout: float = self["safety.timeout"] or max(_TIMEOUT, 3 * self.dt)
         self.inputs, self.outputs, self.disturbances = (
             tuple(read_signal(name, self._values, self.timeout) for name in self[role] or ())
             for role in ("inputs", "outputs", "disturbances")

@@ -204,7 +204,7 @@ CONTROL = (
 
 SAFETY = (
     P("safety.timeout", k.POSITIVE, "Seconds without a message until a measurement is stale.",
-      unset="0.25, or three periods if longer"),
+      unset="0.4, or three periods if longer"),
     P("safety.ride_ticks", k.integer(0, 1000),
       "Faulty ticks in a row that are ridden out on the last plan before the node stops.", 5),
     P("safety.resume", k.FLAG, "Whether to go on after a stop, once the fault is gone.", False,

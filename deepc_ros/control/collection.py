@@ -17,6 +17,7 @@ from deepc_ros.data.recording import Recording
 
 _SETTLE_SECONDS = 0.25  # For the robot's end of a new connection to come up.
 _USEFUL_LENGTH = 40  # Shorter segments hardly fill a window, and do not count as progress.
+_FROZEN = 1.5  # In a sensor's usual intervals. One repeat of a value is jitter; two are a gap.
 _PATIENCE = 3  # The robot is excited for at most this many times the ticks that were asked for.
 
 
@@ -43,8 +44,6 @@ class CollectionLoop(Loop):
         self._settling = self._settle_ticks = math.ceil(_SETTLE_SECONDS * config.rate)
         self._started = False
         self._polytope = config.polytope("output")
-        self._checks = 0
-        self._arrivals = [0] * len(config.measured)
 
     @property
     def finished(self) -> bool:
@@ -85,10 +84,10 @@ class CollectionLoop(Loop):
             return self.commands.safe()
         u = self.commands.send(self.experiment.command(values, self._step, self.commands.last))
         self._step += 1
-        if self._any_overdue():
+        if self.sensors.silence > _FROZEN:
             self._split()
         else:
-            self._rows[self._count] = np.concatenate([u, values[: len(self._arrivals)]])
+            self._rows[self._count] = np.concatenate([u, values[: len(self.config.measured)]])
             self._count += 1
             self.samples += 1
         return u
@@ -113,16 +112,6 @@ class CollectionLoop(Loop):
             self._starts.append(self._count)
         if length < _USEFUL_LENGTH:
             self.samples -= length
-
-    def _any_overdue(self) -> bool:
-        """Whether a signal has paused for far longer than it usually does: it is then frozen."""
-        self._checks += 1
-        overdue = False
-        for i, age in enumerate(self.sensors.ages[: len(self._arrivals)]):
-            self._arrivals[i] += age == 0
-            if self._arrivals[i] >= 3:
-                overdue |= age > 1.5 * self.config.dt * self._checks / self._arrivals[i]
-        return overdue
 
     def _outside_limits(self, y: Array) -> str:
         for signal, value in zip(self.config.outputs, y.tolist(), strict=True):

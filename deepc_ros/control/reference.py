@@ -9,9 +9,8 @@ from numpy.typing import ArrayLike
 
 from deepc_ros.arrays import Array, frozen
 from deepc_ros.config import Config
+from deepc_ros.control.sensors import ABSURD
 from deepc_ros.errors import DataError
-
-_ABSURD = 1e18
 
 
 class Reference:
@@ -36,7 +35,7 @@ class Reference:
                 f"The reference has {rows.size} values. Give one for each of "
                 f"{', '.join(self._names)}, or a trajectory with two dimensions, steps and outputs."
             )
-        if not np.abs(rows).max() < _ABSURD:
+        if not np.abs(rows).max() < ABSURD:
             raise DataError("The reference is NaN, infinite or absurdly large. Give finite values.")
         self._rows = rows
         self._given = self._rows[-1:]

@@ -11,26 +11,32 @@ from deepc_ros.arrays import Array
 from deepc_ros.config import Signal
 from deepc_ros.errors import ConfigError
 
+ABSURD = 1e18  # No robot measures or tracks this much; drivers use such values for "unknown".
+_MEMORY = 100  # Intervals over which the usual one is averaged.
+
 
 class Sensors:
     """Holds each signal's last value between its messages. Angles are unwrapped.
 
     Attributes:
         ages: For each signal, seconds from the first tick that saw its value to the latest tick.
-        stale: Whether the latest check found a signal silent for too long.
+        silence: The largest age, in its signal's usual intervals. At 1, a new value is due.
+        stale: Whether a signal has been silent for longer than its timeout.
     """
 
     def __init__(self, signals: Sequence[Signal]) -> None:
         self.signals = tuple(signals)
         self.ages = [math.inf] * len(signals)
-        self.stale = False
+        self.silence, self.stale = 0.0, False
         self._values = [math.nan] * len(signals)
         self._last_finite = [math.nan] * len(signals)
         self._fresh = [False] * len(signals)
+        self._usual = [0.0] * len(signals)  # Mean seconds between values, but at least a tick.
+        self._intervals = [0] * len(signals)
 
     def put(self, index: int, value: float) -> None:
         """Take a new value of one signal."""
-        if self.signals[index].angle and math.isfinite(value):
+        if self.signals[index].angle and abs(value) < ABSURD:
             turns = (self._last_finite[index] - value) / math.tau
             value += math.tau * round(turns) if math.isfinite(turns) else 0.0
             self._last_finite[index] = value
@@ -52,14 +58,21 @@ class Sensors:
 
     def check(self, elapsed: float) -> str:
         """Let `elapsed` seconds pass. Return what is wrong, or nothing."""
-        fault, self.stale = "", False
+        fault, self.silence, self.stale = "", 0.0, False
         for index, signal in enumerate(self.signals):
-            age = self.ages[index] = 0.0 if self._fresh[index] else self.ages[index] + elapsed
-            self._fresh[index] = False
+            age = self.ages[index] + elapsed
+            if self._fresh[index]:
+                if age <= signal.timeout:
+                    count = self._intervals[index] = min(self._intervals[index] + 1, _MEMORY)
+                    self._usual[index] += (age - self._usual[index]) / count
+                self._fresh[index], age = False, 0.0
+            elif self._intervals[index] >= 3:
+                self.silence = max(self.silence, age / self._usual[index])
+            self.ages[index] = age
             if age > signal.timeout:
                 self.stale = True
                 what = "has not arrived" if age == math.inf else "is stale"
                 fault = fault or f"{signal.name} {what} on topic {signal.topic}"
-            elif not math.isfinite(self._values[index]):
+            elif not abs(self._values[index]) < ABSURD:
                 fault = fault or f"{signal.name} is {self._values[index]} on topic {signal.topic}"
         return fault

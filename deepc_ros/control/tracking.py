@@ -17,6 +17,8 @@ from deepc_ros.control.reference import Reference
 from deepc_ros.control.safety import State
 from deepc_ros.errors import DataError
 
+_DUE = 0.95  # In a sensor's usual intervals: a new value should have come by then.
+
 
 @dataclass
 class Solves:
@@ -57,7 +59,7 @@ class ControlLoop(Loop):
         self._values = np.full(len(config.measured), math.nan)
         self._used = 0  # Rows of the plan whose tick has passed.
         self._hole: list[Array] = []  # Commands of the ticks since the last good measurement.
-        self._longest_hole = max(config["safety.ride_ticks"], config.timeout / config.dt)
+        self._longest_hole = 1 + max(config["safety.ride_ticks"], config.timeout / config.dt)
         self._anchored = False
         self._forget()
 
@@ -77,6 +79,11 @@ class ControlLoop(Loop):
         self.controller = controller
         self.reference.changed = True
 
+    @property
+    def fresh(self) -> bool:
+        """Whether `y` is from the latest tick."""
+        return not self._hole
+
     def expected(self) -> Array | None:
         """Return the outputs that the plan expects at the next tick, if it is being followed."""
         row = self._used - self.controller.library.paired
@@ -85,6 +92,9 @@ class ControlLoop(Loop):
         return self.plan.y[row]
 
     def _act(self, values: Array) -> Array:
+        late = self.sensors.silence > _DUE and self.safety.state is State.RUNNING
+        if late and len(self._hole) + 1 < self._longest_hole:
+            return self._coast()
         interrupted = bool(self._hole)
         if interrupted:
             self._bridge(values)
@@ -99,8 +109,15 @@ class ControlLoop(Loop):
         self._has_samples = True
         return u
 
+    def _coast(self) -> Array:
+        """Go on without a solve: answering a frozen value would wind the command up."""
+        planned = self.plan is not None and self._used < len(self.plan.u)
+        u = self._follow(State.RUNNING) if planned else self.commands.send(self.commands.last)
+        self._widen_hole(1)
+        return u
+
     def _endure(self, fault: str) -> Array:
-        if self.sensors.stale:  # The window already holds a frozen value.
+        if self.sensors.stale:  # Too long a gap to bridge.
             self._clear_window()
         u = self._follow(self.safety.update(fault))
         self._widen_hole(1)

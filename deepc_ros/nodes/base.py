@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ctypes
 import sys
 import threading
 from collections.abc import Sequence
@@ -91,6 +92,12 @@ class TickingNode(Node):
         except DeepcError as error:
             return SetParametersResult(successful=False, reason=str(error))
         return SetParametersResult(successful=True)
+
+
+def release_memory() -> None:
+    """Give back what building a controller has freed. glibc would keep it resident."""
+    if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
+        trim(0)
 
 
 def _values(parameters: Sequence[Parameter]) -> dict[str, Any]:

@@ -18,7 +18,7 @@ from deepc_ros.control.reference import Reference
 from deepc_ros.control.solvers import backend_named
 from deepc_ros.control.tracking import ControlLoop
 from deepc_ros.errors import DeepcError
-from deepc_ros.nodes.base import TickingNode
+from deepc_ros.nodes.base import TickingNode, release_memory
 from deepc_ros.nodes.link import Link
 from deepc_ros.nodes.reference_topic import ReferenceTopic
 from deepc_ros.nodes.telemetry import Telemetry
@@ -119,7 +119,9 @@ class ControllerNode(LifecycleNode, TickingNode):
         settings, solver = config.settings(), config["control.solver"]
         resolve(settings, library)  # These two raise now what the build would raise later.
         backend_named(solver)
-        return self._builder.submit(Controller, library, settings, solver)
+        building = self._builder.submit(Controller, library, settings, solver)
+        self._builder.submit(release_memory)
+        return building
 
     def _load(self) -> None:
         if any(name.startswith(LIBRARY_PREFIX) for name in self.overrides):

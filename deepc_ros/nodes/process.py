@@ -17,7 +17,7 @@ from rclpy.signals import SignalHandlerOptions
 
 from deepc_ros.errors import ConfigError
 from deepc_ros.nodes.arguments import explain_refusal
-from deepc_ros.nodes.base import TickingNode
+from deepc_ros.nodes.base import TickingNode, release_memory
 from deepc_ros.nodes.main import stop_signals
 
 _SECOND = 1_000_000_000
@@ -121,5 +121,6 @@ def _enter_real_time(node: TickingNode) -> None:
         )
     sys.setswitchinterval(5e-5)  # The longest that another thread may keep a tick waiting.
     gc.collect()
+    release_memory()
     gc.freeze()
     gc.disable()

@@ -36,7 +36,7 @@ class Telemetry:
         expected, self._expected = self._expected, None
         if loop.safety.state is not State.RUNNING or loop.plan is None:
             return
-        if expected is not None:
+        if expected is not None and loop.fresh:
             self._misses.append(loop.y - expected)
         if self._ticks % self._stride == 0:
             self._expected = loop.expected()
