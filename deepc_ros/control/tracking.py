@@ -145,11 +145,18 @@ class ControlLoop(Loop):
                 self._clear_window()
 
     def _bridge(self, values: Array) -> None:
-        """Fill a short hole with the commands that applied, and measurements on a straight line."""
-        first = max(0, len(self._hole) - self.controller.library.past - 1)
-        for tick in range(first, len(self._hole)):
-            share = (tick + 1) / (len(self._hole) + 1)
-            y, d = self._split((1 - share) * self._values + share * values)
+        """Fill a short hole with the commands that applied, and the likeliest measurements.
+
+        Those are the plan's predictions, or else the last good values, tilted to meet `values`.
+        """
+        library, ticks = self.controller.library, len(self._hole)
+        guesses = np.tile(self._values, (ticks + 1, 1))
+        if self.plan is not None and ticks < self._used < library.horizon:
+            now = self._used - library.paired
+            guesses[:, : self._p] = self.plan.y[now - ticks : now + 1]
+        guesses += np.outer(np.arange(1, ticks + 2) / (ticks + 1), values - guesses[-1])
+        for tick in range(max(0, ticks - library.past), ticks):
+            y, d = self._split(guesses[tick])
             self.controller.window.record(y, self._hole[tick], d)
         self._hole.clear()
 
