@@ -6,11 +6,16 @@ import shutil
 import signal
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 
 import pytest
+from robots import config
 
+from deepc_ros import Recording
 from deepc_ros.config import bundled_config
+from deepc_ros.data.recording_file import load_recordings
+from deepc_ros.nodes.archive import Archive
 from deepc_ros.nodes.arguments import control_command
 from deepc_ros.nodes.private import PrivateDomain
 
@@ -60,11 +65,19 @@ def test_the_next_command_keeps_the_robots_arguments_and_quotes_them(monkeypatch
     )
 
 
+def test_a_recording_that_cannot_be_written_goes_to_the_temporary_folder(tmp_path, monkeypatch):
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    archive = Archive(config({"library_file": str(tmp_path / "library.yaml")}))
+    archive.recording_file.mkdir()  # It was free when the collection began.
+    assert "Cannot write" in archive.save([Recording([1, 2], [3, 4])])
+    assert load_recordings(archive.recording_file)[0].y.tolist() == [[3], [4]]
+
+
 def test_the_simulator_leaves_a_real_robot_alone():
     pytest.importorskip("rclpy", reason="ROS 2 is not installed")
     with PrivateDomain() as domain:
-        config = ("--params-file", bundled_config("turtlebot"))
-        status, output = finished(domain.start("simulator", *config, **CAPTURE))
+        robot = ("--params-file", bundled_config("turtlebot"))
+        status, output = finished(domain.start("simulator", *robot, **CAPTURE))
     assert status == 0
     assert "nothing to simulate" in output
 

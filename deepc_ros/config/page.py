@@ -20,7 +20,7 @@ One ROS 2 parameter file describes a robot for the collector, the controller, th
 - `2` is accepted for `2.0`, but ROS refuses a list that mixes them. Quote every name: ROS reads a
   bare `y` or `n` as true or false.
 - A *live* parameter can be changed on a running controller, with `ros2 param set`. The change is
-  checked against the whole config first, and no command is missed for it.
+  checked against the whole config first, and commands go on meanwhile.
 - The collector prints each choice that it makes from the data, and the controller each setting.
 """
 
