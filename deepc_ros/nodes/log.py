@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 import math
 import time
 from typing import Any
@@ -13,6 +14,9 @@ class Log:
     def __init__(self, logger: Any) -> None:
         self._logger = logger
         self._next: dict[str, float] = {}
+        # rclpy looks up each message's caller. The first such look-up scans every module, which
+        # would hold up the tick that logs the first fault.
+        inspect.stack()
 
     def info(self, text: str, key: str = "", every: float = 5.0) -> None:
         if self._is_due(key, every):
