@@ -1,6 +1,6 @@
-"""The paper's problem in two plain forms that share no code with the package.
+"""The paper's problem in plain forms that share no code with the package.
 
-`Exact` is the answer that ours is held to. `AsWritten` is the speed that ours is compared with.
+`Exact` is the answer that ours is held to. The other two are the speeds to compare with.
 """
 
 from __future__ import annotations
@@ -111,8 +111,8 @@ class Exact(_Problem):
         return self.trajectory(u_ini, y_ini, reference, d_ini)[self.inputs][: self.m]
 
 
-class AsWritten(_Problem):
-    """The QP over (g, u, y, slacks) as the paper states it, on warm OSQP at its defaults."""
+class WithSlacks(_Problem):
+    """The QP over (g, u, y, slacks) of the paper's main text, on warm OSQP at its defaults."""
 
     def __init__(
         self, matrix: Array, past: int, sizes: tuple[int, int, int], settings: Settings
@@ -152,3 +152,37 @@ class AsWritten(_Problem):
         lower, upper = (np.concatenate((*known, bound), axis=None) for bound in self._bounds)
         self._osqp.update(l=lower, u=upper)
         return self._osqp.solve(raise_error=False).x[self._first : self._first + self.m]
+
+
+class InG(_Problem):
+    """The same QP over g alone, as in the paper's appendix, on warm OSQP at its defaults."""
+
+    def __init__(
+        self, matrix: Array, past: int, sizes: tuple[int, int, int], settings: Settings
+    ) -> None:
+        super().__init__(matrix, past, sizes, settings)
+        self._hard = hard = np.isinf(self.weights)
+        self._pull = -2 * matrix.T * np.where(hard, 0, self.weights)
+        self._first = matrix[self.inputs][: self.m]
+        bounded = np.isfinite(self.lower) | np.isfinite(self.upper)
+        self._bounds = self.lower[bounded], self.upper[bounded]
+        self._zeros = [np.zeros(self.horizon * count) for count in sizes]
+        hessian = 2 * settings.lambda_g * np.eye(matrix.shape[1]) - self._pull @ matrix
+        self._osqp = osqp.OSQP()
+        self._osqp.setup(
+            sparse.csc_matrix(np.triu(hessian)),
+            np.zeros(len(hessian)),
+            sparse.csc_matrix(np.vstack([matrix[hard], matrix[bounded]])),
+            *(np.r_[np.zeros(hard.sum()), bound] for bound in self._bounds),
+            verbose=False,
+        )
+
+    def __call__(
+        self, u_ini: Array, y_ini: Array, reference: Array, d_ini: Array | None = None
+    ) -> Array:
+        no_u, _, no_d = self._zeros
+        known = u_ini, no_u, () if d_ini is None else d_ini, no_d, y_ini
+        target = np.concatenate((*known, np.tile(reference, self.horizon)), axis=None)
+        lower, upper = (np.concatenate((target[self._hard], bound)) for bound in self._bounds)
+        self._osqp.update(q=self._pull @ target, l=lower, u=upper)
+        return self._first @ self._osqp.solve(raise_error=False).x

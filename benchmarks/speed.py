@@ -10,7 +10,9 @@ import contextlib
 import gc
 import importlib.util
 import io
+import itertools
 import sys
+from array import array
 from collections.abc import Callable
 from dataclasses import dataclass
 from time import perf_counter
@@ -19,12 +21,13 @@ import numpy as np
 
 from benchmarks import cases, traffic
 from benchmarks.harness import in_fresh_process, judge, memory_mib, print_table
-from benchmarks.reference import AsWritten, Exact, hankel
+from benchmarks.reference import Exact, InG, WithSlacks, hankel
 from deepc_ros import Controller, Library
 from deepc_ros.arrays import Array
 from deepc_ros.plants.linear import PAPER_REFERENCE
 
-UNREDUCED, REDUCED, PEER = "unreduced QP", "reduced QP as written", "deepctools"
+UNREDUCED, SLACKS, REDUCED = "unreduced QP", "reduced QP, with slacks", "reduced QP, in g"
+PEER = "deepctools"
 OSQP, DAQP, FLOOR = "ours, OSQP", "ours, DAQP", "bare product"
 FREE, FLIPPING = "Linear, no bound active", "Linear, flipping setpoint"
 _HEADER = (
@@ -38,7 +41,8 @@ _HEADER = (
     "Peak MiB",
     "Error",
 )
-_PATIENCE = 15.0  # Seconds of steps that the unreduced QP and the peer get.
+_PATIENCE = 15.0  # Seconds of steps after which the slowest methods are cut short.
+_LEAST_SECONDS = 2.0  # The states are repeated for this long, to even out the machine's moods.
 
 
 @dataclass(frozen=True)
@@ -79,18 +83,22 @@ def measure(method: str, work: Workload) -> Timing:
     states = [tuple(None if s is None else s.astype(float) for s in state) for state in work.states]
     start = perf_counter()
     solve, first_input = _prepare(method, work)
-    setup, steps, inputs = perf_counter() - start, [], []
+    setup, steps, inputs = perf_counter() - start, array("d"), []
     gc.disable()
-    for state in states:
+    began = perf_counter()
+    for index, state in enumerate(itertools.cycle(states), 1):
         start = perf_counter()
         answer = solve(*state)
         steps.append(perf_counter() - start)
-        inputs.append(first_input(answer))
-        if method in (UNREDUCED, PEER) and sum(steps) > _PATIENCE:
+        if index <= len(states):
+            inputs.append(first_input(answer))
+        if index % len(states) == 0 and start - began > _LEAST_SECONDS:
+            break
+        if method in (UNREDUCED, SLACKS, PEER) and perf_counter() - began > _PATIENCE:
             break
     span = work.case.settings.input_max - work.case.settings.input_min
     error = np.abs(np.array(inputs) - work.inputs[: len(inputs)]).max() / span
-    return Timing(np.array(steps), setup, memory_mib(), error)
+    return Timing(np.asarray(steps), setup, memory_mib(), error)
 
 
 def _prepare(method: str, work: Workload) -> tuple[Callable, Callable]:
@@ -108,7 +116,8 @@ def _prepare(method: str, work: Workload) -> tuple[Callable, Callable]:
         return _peer(case), lambda answer: np.ravel(answer[0])[: library.m]
     unreduced = method == UNREDUCED
     matrix = hankel(case.recording, case.past + case.horizon) if unreduced else library.matrix
-    return AsWritten(matrix, case.past, case.sizes, case.settings), np.copy
+    form = InG if method == REDUCED else WithSlacks
+    return form(matrix, case.past, case.sizes, case.settings), np.copy
 
 
 def _peer(case: cases.Case) -> Callable:
@@ -142,9 +151,14 @@ def _peer(case: cases.Case) -> Callable:
     )
 
 
+def _baseline(timings: dict[str, Timing]) -> float:
+    """Return the mean step of the reduced QP as written, in the faster of its two forms."""
+    return min(timings[method].steps.mean() for method in (SLACKS, REDUCED))
+
+
 def compare(work: Workload, methods: list[str]) -> dict[str, Timing]:
     timings = {method: in_fresh_process(measure, method, work) for method in methods}
-    baseline = timings[REDUCED].steps.mean()
+    baseline = _baseline(timings)
     print_table(
         f"{work.case.name}: a bound is active in {work.bounded.sum()} of {len(work.states)} steps",
         _HEADER,
@@ -162,7 +176,7 @@ def compare(work: Workload, methods: list[str]) -> dict[str, Timing]:
 
 
 def meets_targets(work: Workload, timings: dict[str, Timing]) -> bool:
-    name, baseline, met = work.case.name, timings[REDUCED].steps.mean(), []
+    name, baseline, met = work.case.name, _baseline(timings), []
     targets = {FREE: (20, 20), FLIPPING: (3, 10), "Fleet 3": (100, 400)}.get(name, (200, 200))
     print()
     for method, target in zip((OSQP, DAQP), targets, strict=True):
@@ -172,11 +186,10 @@ def meets_targets(work: Workload, timings: dict[str, Timing]) -> bool:
         if name.startswith("Fleet"):
             met.append(judge(f"{method}: worst / baseline's mean", steps.max() / baseline, most=1))
         if name == "Fleet 3":
-            ratio = steps[~work.bounded].mean() / timings[FLOOR].steps.mean()
+            ratio = steps[~np.resize(work.bounded, len(steps))].mean() / timings[FLOOR].steps.mean()
             met.append(judge(f"{method}: free step / bare product", ratio, most=3))
         if PEER in timings:
-            peer = timings[PEER].steps
-            ratio = peer.mean() / steps[: len(peer)].mean()
+            ratio = timings[PEER].steps.mean() / steps.mean()
             met.append(judge(f"{method}: speed-up over {PEER}", ratio, least=100))
     return all(met)
 
@@ -194,7 +207,9 @@ def main() -> int:
     for case in linear + [cases.fleet_case(fleet) for fleet in traffic.FLEETS if not quick]:
         work = workload(case)
         others = peer if case.name in (FREE, FLIPPING) else []
-        met &= meets_targets(work, compare(work, [UNREDUCED, *others, REDUCED, OSQP, DAQP, FLOOR]))
+        met &= meets_targets(
+            work, compare(work, [UNREDUCED, *others, SLACKS, REDUCED, OSQP, DAQP, FLOOR])
+        )
     if not quick:
         from benchmarks import growth
 

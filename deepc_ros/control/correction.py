@@ -14,7 +14,9 @@ _STUCK = 1e-6  # A row this much less free than the freest one is scaled as if i
 class Correction:
     """Finds the shortest e with `lower <= optimum + freedom e <= upper`, and checks the answer.
 
-    A soft row gets an entry of e to itself: its excess, times the root of its price.
+    Only the first `len(price)` rows are enforced. If the others then hold too, that is the optimum
+    of the whole problem. A row with a finite price gets an entry of e to itself: its excess, times
+    the root of that price.
     """
 
     def __init__(
@@ -26,31 +28,39 @@ class Correction:
         backend: type[Backend],
         time_limit: float,
     ) -> None:
-        rows = np.hstack([freedom, np.diag(price**-0.5)[:, np.isfinite(price)]])
-        if rows.shape[1] > len(rows):
+        self._count = count = len(price)
+        size, self._freedom = limits.size[:count], freedom[:count]
+        rows = np.hstack([self._freedom, np.diag(price**-0.5)[:, np.isfinite(price)]])
+        if rows.shape[1] > count:
             rows = triangular_factor(rows.T).T
         lengths = np.linalg.norm(rows, axis=1)
-        lengths = np.maximum(lengths, _STUCK * limits.size * (np.max(lengths / limits.size) or 1))
-        self._scale = 1 / lengths
-        self._gram = rows @ rows.T * self._scale
-        self._lower, self._upper = limits.lower, limits.upper
+        lengths = np.maximum(lengths, _STUCK * size * (np.max(lengths / size) or 1))
+        self._scale = scale = 1 / lengths
+        self._effect = np.vstack([rows @ rows.T, freedom[count:] @ self._freedom.T]) * scale
+        self._lower, self._upper = limits.lower[:count] * scale, limits.upper[:count] * scale
         self._lowest = limits.lower - ACCEPTED_MISS * limits.size
         self._highest = limits.upper + ACCEPTED_MISS * limits.size
-        successor = np.arange(len(rows)) + limits.later
+        successor = np.arange(count) + limits.later[:count]
         self._backend = backend(
-            Geometry(rows / lengths[:, None], limits.size / lengths, inputs, successor, time_limit)
+            Geometry(rows * scale[:, None], size * scale, inputs, successor, time_limit)
         )
 
     def solve(self, optimum: Array, deadline: float) -> tuple[str, Array, Array | None]:
-        """Return a status, the limited rows, and the multipliers w for which e = freedom' w."""
-        lower, upper = (self._lower - optimum) * self._scale, (self._upper - optimum) * self._scale
-        status, multipliers = self._backend.solve(lower, upper, deadline)
+        """Return a status, the limited rows, and the multipliers if it is "solved"."""
+        scaled = optimum[: self._count] * self._scale
+        status, multipliers = self._backend.solve(
+            self._lower - scaled, self._upper - scaled, deadline
+        )
         if multipliers is None:
             return status, optimum, None
-        corrected = optimum + self._gram.dot(multipliers)
+        corrected = optimum - self._effect.dot(multipliers)
         if not within(self._lowest, corrected, self._highest):
             return "infeasible", optimum, None
-        return status, corrected, multipliers * self._scale
+        return status, corrected, multipliers
+
+    def shift(self, multipliers: Array) -> Array:
+        """Return the e that these multipliers stand for."""
+        return -(multipliers * self._scale) @ self._freedom
 
 
 def within(lower: Array, values: Array, upper: Array) -> bool:

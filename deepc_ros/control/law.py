@@ -26,72 +26,77 @@ class Law:
     """Maps what is known at a tick to a plan. That is x, or the shorter state (see `terminal`)."""
 
     def __init__(self, library: Library, settings: Settings, backend: type[Backend]) -> None:
-        problem = formulate(library, settings)
-        eliminate = Elimination(problem)
-        held = hold_matrix(problem.known, settings.disturbance_future == "hold")
-        cost = eliminate(problem.cost)
-        if settings.terminal_weight:
-            tail = tail_cost(problem, cost, eliminate, held)
-            cost = np.vstack([cost, np.sqrt(settings.terminal_weight) * tail])
-        optimum = Optimum(cost, problem.known.size)
-        limits = gather_limits(problem, library, settings)
-        gain, freedom = optimum(eliminate(limits.rows))
-        output_gain, output_freedom = optimum(eliminate(problem.y))
-
-        self._gain, self._state_gain = np.ascontiguousarray(gain), gain @ held
-        self._output_gain, self._held = output_gain, held
-        self._output_correction = output_freedom @ freedom.T
+        limits, self._held, (self._gain, freedom), self._outputs = _condense(library, settings)
+        self._state_gain = self._gain @ self._held
         self._lower, self._upper = np.maximum(limits.lower, -_HUGE), np.minimum(limits.upper, _HUGE)
         self._shape = library.horizon, library.m
         self._inputs = inputs = library.horizon * library.m
-        self._input_bounds = limits.lower[:inputs], limits.upper[:inputs]
-        prices = _prices(limits, freedom)
-        self._time_share = share = (settings.time_limit or np.inf) / len(prices)
+        self._input_lower, self._input_upper = limits.lower[:inputs], limits.upper[:inputs]
+        attempts = _attempts(limits, freedom, inputs)
+        self._time_share = share = (settings.time_limit or np.inf) / len(attempts)
         self._attempts = [
-            (status, Correction(freedom, limits, price, inputs, backend, share))
-            for status, price in prices.items()
+            (success, Correction(freedom, limits, price, inputs, backend, share))
+            for success, price in attempts
         ]
 
     def plan(self, known: Array, is_state: bool) -> Plan:
         start = perf_counter()
         rows = (self._state_gain if is_state else self._gain).dot(known)
         if within(self._lower, rows, self._upper):
-            status, u, multipliers = "solved", rows[: self._inputs], None
-        else:
-            status, u, multipliers = self._correct(rows, start)
-        return Plan(
-            u.reshape(self._shape),
-            status,
-            perf_counter() - start,
-            self._predict,
-            (known, multipliers),
-        )
-
-    def _correct(self, optimum: Array, start: float) -> tuple[str, Array, Array | None]:
-        if not np.abs(optimum).max() < _HUGE:
+            u = rows[: self._inputs].reshape(self._shape)
+            return Plan(u, "solved", perf_counter() - start, self._predict, (known,))
+        if not rows.dot(rows) < _HUGE:
             raise DataError("A value is NaN, infinite or absurdly large. Pass finite numbers.")
         deadline = start
         for success, correction in self._attempts:
             deadline += self._time_share
-            status, rows, multipliers = correction.solve(optimum, deadline)
-            if status in ("solved", "interrupted"):
-                status = success if status == "solved" else status
+            status, corrected, multipliers = correction.solve(rows, deadline)
+            if multipliers is not None:
+                status = success
                 break
-        lower, upper = self._input_bounds
-        return status, np.minimum(np.maximum(rows[: self._inputs], lower), upper), multipliers
+            if status == "interrupted":
+                break
+        u = np.minimum(np.maximum(corrected[: self._inputs], self._input_lower), self._input_upper)
+        solution = known, correction, multipliers
+        return Plan(u.reshape(self._shape), status, perf_counter() - start, self._predict, solution)
 
-    def _predict(self, known: Array, multipliers: Array | None) -> Array:
-        y = self._output_gain @ (known if len(known) == len(self._held) else self._held @ known)
-        if multipliers is not None:
-            y += self._output_correction @ multipliers
+    def _predict(
+        self, known: Array, correction: Correction | None = None, multipliers: Array | None = None
+    ) -> Array:
+        gain, freedom = self._outputs
+        y = gain @ (known if len(known) == len(self._held) else self._held @ known)
+        if correction is not None and multipliers is not None:
+            y += freedom @ correction.shift(multipliers)
         return y.reshape(self._shape[0], -1)
 
 
-def _prices(limits: Limits, freedom: Array) -> dict[str, Array]:
-    """Return the price of each row for each attempt, by the status that its success gives."""
+def _condense(
+    library: Library, settings: Settings
+) -> tuple[Limits, Array, tuple[Array, Array], tuple[Array, Array]]:
+    """Return the limits, the hold matrix, and the gain and freedom of the limited rows and of y."""
+    problem = formulate(library, settings)
+    eliminate = Elimination(problem)
+    held = hold_matrix(problem.known, settings.disturbance_future == "hold")
+    cost = eliminate(problem.cost)
+    if settings.terminal_weight:
+        tail = tail_cost(problem, cost, eliminate, held)
+        cost = np.vstack([cost, np.sqrt(settings.terminal_weight) * tail])
+    optimum = Optimum(cost, problem.known.size)
+    limits = gather_limits(problem, library, settings)
+    return limits, held, optimum(eliminate(limits.rows)), optimum(eliminate(problem.y))
+
+
+def _attempts(limits: Limits, freedom: Array, inputs: int) -> list[tuple[str, Array]]:
+    """Return the problems to try in turn: the status of a success, and the enforced rows' prices.
+
+    The bounds on the inputs alone make a small problem, and are usually all that is active.
+    """
+    attempts = [("solved", limits.price[:inputs])]
+    if len(limits.price) > inputs:
+        attempts.append(("solved", limits.price))
     giving = limits.on_output & np.isinf(limits.price)
-    if not giving.any():
-        return {"solved": limits.price}
-    mobility = np.sum(freedom**2, axis=1) / limits.size**2
-    softness = _GIVE * max(mobility[giving].max(), _GIVE * mobility.max()) * limits.size**2
-    return {"solved": limits.price, "softened": np.where(giving, 1 / softness, limits.price)}
+    if giving.any():
+        mobility = np.sum(freedom**2, axis=1) / limits.size**2
+        softness = _GIVE * max(mobility[giving].max(), _GIVE * mobility.max()) * limits.size**2
+        attempts.append(("softened", np.where(giving, 1 / softness, limits.price)))
+    return attempts

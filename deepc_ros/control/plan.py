@@ -24,8 +24,8 @@ class Plan:
         u: Array,
         status: str,
         seconds: float,
-        predict: Callable[[Array, Array | None], Array],
-        solution: tuple[Array, Array | None],
+        predict: Callable[..., Array],
+        solution: tuple[object, ...],
     ) -> None:
         self.u = u
         self.status = status

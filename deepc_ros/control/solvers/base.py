@@ -35,7 +35,7 @@ class Backend(Protocol):
     def __init__(self, geometry: Geometry) -> None: ...
 
     def solve(self, lower: Array, upper: Array, deadline: float) -> tuple[str, Array | None]:
-        """Return a status and, if "solved", the multipliers w for which e = freedom' w.
+        """Return a status and, if "solved", the multipliers w for which e = -freedom' w.
 
         `deadline` is on the clock of `time.perf_counter`.
         """

@@ -18,7 +18,7 @@ class DaqpBackend:
         self._model = daqp.Model()
         bound = np.ones(rows)
         freedom = np.ascontiguousarray(geometry.freedom)
-        self._model.setup(np.eye(size), np.zeros(size), freedom, bound, -bound, self._cold.copy())
+        self._model.setup(np.eye(size), None, freedom, bound, -bound, self._cold.copy())
         self._model.settings = {
             "primal_tol": TOLERANCE * float(geometry.size.min()),
             "time_limit": geometry.time_limit if geometry.time_limit < np.inf else 0.0,
@@ -27,10 +27,10 @@ class DaqpBackend:
 
     def solve(self, lower: Array, upper: Array, deadline: float) -> tuple[str, Array | None]:
         sense = self._cold.copy() if self._failed else None
-        flag = self._model.update(bupper=upper, blower=lower, sense=sense)
+        flag = self._model.update(None, None, None, upper, lower, sense)
         if flag >= 0:
             _, _, flag, info = self._model.solve()
         self._failed = flag < 0
         if self._failed:
             return "timeout" if flag in _OUT_OF_TIME else "infeasible", None
-        return "solved", -info["lam"]
+        return "solved", info["lam"]

@@ -1,8 +1,8 @@
 """The OSQP back end: OSQP finds which input bounds are active, and `ActiveSet` makes that exact.
 
-OSQP gets the inputs as its only variables, a small box-constrained problem that always has a
-solution. Other rows come in only when they are violated. While the last tick's bounds still hold,
-or nearly, OSQP is not needed at all.
+OSQP gets the inputs as its only variables: a small box-constrained problem that always has a
+solution. While the last tick's bounds still hold, or nearly, it is not needed at all. With output,
+rate or polytope rows, which depend on each other, it is slower than active-set steps alone.
 """
 
 from __future__ import annotations
@@ -23,62 +23,66 @@ _QUICK_PIVOTS = 6
 _OSQP_SETTINGS = {
     "verbose": False,
     "polishing": False,  # It prints in spite of `verbose`, and ActiveSet does its job.
-    "adaptive_rho_interval": 25,  # By default it follows the clock, and runs would differ.
+    "adaptive_rho_interval": 25,  # By default it may follow the clock, and runs would differ.
     "check_termination": 10,
-    "max_iter": 100,
+    "max_iter": 50,
 }
 
 
 class OsqpBackend:
     def __init__(self, geometry: Geometry) -> None:
         gram = geometry.freedom @ geometry.freedom.T
-        self._rows, self._inputs = len(gram), geometry.inputs
+        self._rows = rows = len(gram)
         self._exact = ActiveSet(gram, geometry)
-        self._successor = np.concatenate((geometry.successor, geometry.successor + self._rows))
-        self._multipliers = np.zeros(2 * self._rows)
+        self._successor = np.concatenate((geometry.successor, geometry.successor + rows))
+        self._weights = np.zeros(2 * rows)
+        self._box = _Box(gram, geometry.time_limit) if rows == geometry.inputs else None
 
-        self._box = gram[: self._inputs, : self._inputs]
-        hessian = np.linalg.inv(self._box + 1e-10 * np.eye(self._inputs))
-        bound = np.ones(self._inputs)
+    def solve(self, lower: Array, upper: Array, deadline: float) -> tuple[str, Array | None]:
+        needs, enough_pivots = np.concatenate((lower, -upper)), 40 * self._rows
+        pivots = _QUICK_PIVOTS if self._box else enough_pivots
+        status = self._settle(needs, self._weights[self._successor].nonzero()[0], pivots, deadline)
+        if status == "timeout" and self._box and perf_counter() < deadline:
+            guess = self._box.active_bounds(lower, upper, self._multipliers())
+            if guess is None:
+                return "interrupted", None
+            status = self._settle(needs, guess, enough_pivots, deadline)
+        return status, self._multipliers() if status == "solved" else None
+
+    def _settle(self, needs: Array, guess: Rows, pivots: int, deadline: float) -> str:
+        status, active, weights = self._exact.settle(needs, guess, pivots, deadline)
+        self._weights = np.zeros(len(needs))
+        self._weights[active] = weights  # After a failure too: the next try goes on from there.
+        return status
+
+    def _multipliers(self) -> Array:
+        return self._weights[self._rows :] - self._weights[: self._rows]
+
+
+class _Box:
+    """OSQP on: minimise x' gram^-1 x / 2 subject to lower <= x <= upper."""
+
+    def __init__(self, gram: Array, time_limit: float) -> None:
+        self._gram, size = gram, len(gram)
         self._osqp = osqp.OSQP()
         self._osqp.setup(
-            sparse.triu(hessian, format="csc"),
-            np.zeros(self._inputs),
-            sparse.identity(self._inputs, format="csc"),
-            -bound,
-            bound,
-            time_limit=min(geometry.time_limit / 2, 1e9),
+            sparse.triu(np.linalg.inv(gram + 1e-10 * np.eye(size)), format="csc"),
+            np.zeros(size),
+            sparse.identity(size, format="csc"),
+            -np.ones(size),
+            np.ones(size),
+            time_limit=min(time_limit / 2, 1e9),
             **_OSQP_SETTINGS,
         )
 
-    def solve(self, lower: Array, upper: Array, deadline: float) -> tuple[str, Array | None]:
-        needs = np.concatenate((lower, -upper))
-        guess = self._multipliers[self._successor].nonzero()[0]
-        status, active, weights = self._exact.settle(needs, guess, _QUICK_PIVOTS, deadline)
-        if status == "timeout" and perf_counter() < deadline:
-            better = self._ask_osqp(lower, upper, active, weights)
-            if better is None:
-                return "interrupted", None
-            status, active, weights = self._exact.settle(needs, better, 20 * len(needs), deadline)
-        self._multipliers = multipliers = np.zeros(len(needs))
-        multipliers[active] = weights  # After a failure too: the next tick goes on from there.
-        if status != "solved":
-            return status, None
-        return status, multipliers[: self._rows] - multipliers[self._rows :]
-
-    def _ask_osqp(self, lower: Array, upper: Array, active: Rows, weights: Array) -> Rows | None:
-        """Return a better guess than `active`, or None if SIGINT came meanwhile."""
-        if np.any(active % self._rows >= self._inputs):
-            return active
-        start = np.zeros((2, self._rows))
-        start.flat[active] = weights
-        dual = (start[1] - start[0])[: self._inputs]
-        self._osqp.update(l=lower[: self._inputs], u=upper[: self._inputs])
-        self._osqp.warm_start(x=-self._box @ dual, y=dual)
+    def active_bounds(self, lower: Array, upper: Array, multipliers: Array) -> Rows | None:
+        """Return OSQP's guess, from a warm start, or None if SIGINT came meanwhile."""
+        self._osqp.update(l=lower, u=upper)
+        self._osqp.warm_start(x=-self._gram @ multipliers, y=multipliers)
         result = self._osqp.solve(raise_error=False)
         if result.info.status_val == osqp.SolverStatus.OSQP_SIGINT:
             signal.raise_signal(signal.SIGINT)  # OSQP took it from Python's handler.
             return None
-        at_lower = result.x - lower[: self._inputs] < -result.y
-        at_upper = (upper[: self._inputs] - result.x < result.y) & ~at_lower
-        return np.concatenate((at_lower.nonzero()[0], at_upper.nonzero()[0] + self._rows))
+        at_lower = result.x - lower < -result.y
+        at_upper = (upper - result.x < result.y) & ~at_lower
+        return np.concatenate((at_lower, at_upper)).nonzero()[0]
