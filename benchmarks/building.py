@@ -22,9 +22,9 @@ def build(samples: int) -> tuple[float, float]:
     u = rng.uniform(-1, 1, (samples, 2))
     recording = Recording(u, lfilter([0, 0.1], [1, -0.9], u, axis=0) + rng.normal(0, 1e-3, u.shape))
     Path("/proc/self/clear_refs").write_text("5")  # The peak starts again from here.
-    before, start = memory_mib("VmRSS"), perf_counter()
+    before, start = memory_mib(), perf_counter()
     Library.build([recording], past=10, horizon=20, rank="knee")
-    return perf_counter() - start, memory_mib() - before
+    return perf_counter() - start, memory_mib(field="VmHWM") - before
 
 
 def load_seconds() -> float:

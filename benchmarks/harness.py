@@ -35,8 +35,8 @@ def in_fresh_process(function: Callable[..., Result], *arguments: Any) -> Result
         return pool.submit(function, *arguments).result()
 
 
-def memory_mib(field: str = "VmHWM", process: int | str = "self") -> float:
-    """Return a process's peak resident memory, or with "VmRSS" its present one. Linux only."""
+def memory_mib(process: int | str = "self", field: str = "VmRSS") -> float:
+    """Return a process's resident memory, or with "VmHWM" its peak. Linux only."""
     status = Path(f"/proc/{process}/status").read_text()
     return int(re.search(rf"{field}:\s+(\d+)", status)[1]) / 1024
 

@@ -16,7 +16,8 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.rig import Rig, cpu_seconds, memory_mib
+from benchmarks.harness import memory_mib
+from benchmarks.rig import Rig, cpu_seconds
 from deepc_ros.nodes.private import PrivateDomain
 
 WARM_UP = 3.0

@@ -54,8 +54,3 @@ def cpu_seconds(pid: int) -> float:
     """Return the CPU time of all of a process's threads."""
     fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
     return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
-
-
-def memory_mib(pid: int, kind: str = "VmRSS") -> float:
-    """Return a process's resident memory, or with "VmHWM" its peak."""
-    return int(Path(f"/proc/{pid}/status").read_text().split(f"{kind}:")[1].split()[0]) / 1024

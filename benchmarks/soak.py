@@ -17,7 +17,8 @@ from rcl_interfaces.srv import SetParameters
 from rclpy.parameter import Parameter
 from std_msgs.msg import Float64MultiArray
 
-from benchmarks.rig import Rig, memory_mib
+from benchmarks.harness import memory_mib
+from benchmarks.rig import Rig
 from deepc_ros.nodes.private import PrivateDomain
 from deepc_ros.nodes.topics import Mailbox
 

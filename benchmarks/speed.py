@@ -98,7 +98,7 @@ def measure(method: str, work: Workload) -> Timing:
             break
     span = work.case.settings.input_max - work.case.settings.input_min
     error = np.abs(np.array(inputs) - work.inputs[: len(inputs)]).max() / span
-    return Timing(np.asarray(steps), setup, memory_mib(), error)
+    return Timing(np.asarray(steps), setup, memory_mib(field="VmHWM"), error)
 
 
 def _prepare(method: str, work: Workload) -> tuple[Callable, Callable]:

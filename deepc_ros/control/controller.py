@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from deepc_ros.arrays import Array, frozen
 from deepc_ros.control.defaults import resolve
 from deepc_ros.control.law import Law
-from deepc_ros.control.packing import DOUBLE, pack_steps
+from deepc_ros.control.packing import DOUBLE, ONE, pack_plain, pack_steps
 from deepc_ros.control.plan import Plan
 from deepc_ros.control.settings import Settings
 from deepc_ros.control.solvers import backend_named
@@ -19,8 +19,6 @@ from deepc_ros.control.window import Window
 from deepc_ros.data.recording import Recording
 from deepc_ros.errors import ConfigError, DataError, SolveError
 from deepc_ros.library.library import Library
-
-_ONE = np.ones(1).tobytes()
 
 
 class Controller:
@@ -43,8 +41,9 @@ class Controller:
         self.settings = resolve(settings or Settings(), library)
         self.window = Window(library.layout)
         self._law = Law(library, self.settings, backend_named(solver))
-        self._shapes = [(library.past, count) for count in (library.m, library.p, library.q)]
-        self._setpoint_shape = (library.p,)
+        self._setpoint_shape, self._no_d = (library.p,), np.empty((library.past, 0))
+        windows = ((library.past, count) for count in (library.m, library.p, library.q))
+        self._shapes = (*windows, self._setpoint_shape)
         resting = library.scaling.offset[: library.m]
         self._resting = np.clip(resting, self.settings.input_min, self.settings.input_max).tobytes()
         self._plan: Plan | None = None
@@ -85,7 +84,10 @@ class Controller:
             d_ini: `(past, q)`, measured with `y_ini`.
             d_preview: `(horizon, q)`, the disturbances that follow `d_ini`.
         """
-        u_shape, y_shape, d_shape = self._shapes
+        d = self._no_d if d_ini is None else d_ini
+        if d_preview is None and (state := pack_plain(self._shapes, u_ini, y_ini, d, reference)):
+            return self._law.plan(np.frombuffer(state), True)
+        u_shape, y_shape, d_shape, _ = self._shapes
         window = pack_steps(u_ini, u_shape, "u_ini") + pack_steps(y_ini, y_shape, "y_ini")
         return self._solve(window + pack_steps(d_ini, d_shape, "d_ini"), reference, d_preview)
 
@@ -137,9 +139,9 @@ class Controller:
         if type(reference) is not np.ndarray or reference.dtype != DOUBLE:
             reference = frozen(reference, "reference")
         if reference.shape == self._setpoint_shape and d_preview is None:
-            return self._law.plan(np.frombuffer(window + _ONE + reference.tobytes()), True)
+            return self._law.plan(np.frombuffer(window + ONE + reference.tobytes()), True)
         future = self._reference(reference) + self._disturbances(window, d_preview)
-        return self._law.plan(np.frombuffer(window + _ONE + future), False)
+        return self._law.plan(np.frombuffer(window + ONE + future), False)
 
     def _reference(self, reference: Array) -> bytes:
         horizon, p = self.library.horizon, self.library.p

@@ -38,8 +38,8 @@ class Correction:
         self._scale = scale = 1 / lengths
         self._effect = np.vstack([rows @ rows.T, freedom[count:] @ self._freedom.T]) * scale
         self._lower, self._upper = limits.lower[:count] * scale, limits.upper[:count] * scale
-        self._lowest = limits.lower - ACCEPTED_MISS * limits.size
-        self._highest = limits.upper + ACCEPTED_MISS * limits.size
+        miss = ACCEPTED_MISS * limits.size
+        self._accepted = Bounds(limits.lower - miss, limits.upper + miss)
         successor = np.arange(count) + limits.later[:count]
         self._backend = backend(
             Geometry(rows * scale[:, None], size * scale, inputs, successor, time_limit)
@@ -54,7 +54,7 @@ class Correction:
         if multipliers is None:
             return status, optimum, None
         corrected = optimum - self._effect.dot(multipliers)
-        if not within(self._lowest, corrected, self._highest):
+        if not self._accepted.hold(corrected):
             return "infeasible", optimum, None
         return status, corrected, multipliers
 
@@ -63,6 +63,19 @@ class Correction:
         return -(multipliers * self._scale) @ self._freedom
 
 
-def within(lower: Array, values: Array, upper: Array) -> bool:
-    """Say whether all values are inside their bounds. NaN is not. Faster than `all`, when short."""
-    return 0 not in (lower <= values).tobytes() and 0 not in (values <= upper).tobytes()
+class Bounds:
+    """A check of values against fixed bounds. NumPy's `all` alone would take longer than this."""
+
+    def __init__(self, lower: Array, upper: Array) -> None:
+        self._lower, self._upper = lower, upper
+        self._answers = bytearray(2 * len(lower))
+        self._above, self._below = np.frombuffer(self._answers, dtype=bool).reshape(2, -1)
+
+    def __reduce__(self) -> tuple[type[Bounds], tuple[Array, Array]]:
+        return Bounds, (self._lower, self._upper)  # A plain copy would not share the answers.
+
+    def hold(self, values: Array) -> bool:
+        """Say whether every value is inside its bounds. NaN is not."""
+        np.less_equal(self._lower, values, self._above)
+        np.less_equal(values, self._upper, self._below)
+        return 0 not in self._answers

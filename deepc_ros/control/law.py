@@ -8,7 +8,7 @@ import numpy as np
 
 from deepc_ros.arrays import Array
 from deepc_ros.control.condensing import Elimination, Optimum
-from deepc_ros.control.correction import Correction, within
+from deepc_ros.control.correction import Bounds, Correction
 from deepc_ros.control.limits import Limits, gather_limits
 from deepc_ros.control.plan import Plan
 from deepc_ros.control.problem import formulate
@@ -28,7 +28,7 @@ class Law:
     def __init__(self, library: Library, settings: Settings, backend: type[Backend]) -> None:
         limits, self._held, (self._gain, freedom), self._outputs = _condense(library, settings)
         self._state_gain = self._gain @ self._held
-        self._lower, self._upper = np.maximum(limits.lower, -_HUGE), np.minimum(limits.upper, _HUGE)
+        self._bounds = Bounds(np.maximum(limits.lower, -_HUGE), np.minimum(limits.upper, _HUGE))
         self._shape = library.horizon, library.m
         self._inputs = inputs = library.horizon * library.m
         self._input_lower, self._input_upper = limits.lower[:inputs], limits.upper[:inputs]
@@ -42,7 +42,7 @@ class Law:
     def plan(self, known: Array, is_state: bool) -> Plan:
         start = perf_counter()
         rows = (self._state_gain if is_state else self._gain).dot(known)
-        if within(self._lower, rows, self._upper):
+        if self._bounds.hold(rows):
             u = rows[: self._inputs].reshape(self._shape)
             return Plan(u, "solved", perf_counter() - start, self._predict, (known,))
         if not rows.dot(rows) < _HUGE:

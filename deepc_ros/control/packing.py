@@ -7,6 +7,7 @@ times as fast as `numpy.concatenate`, and shifting them is faster still.
 from __future__ import annotations
 
 from math import hypot
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,6 +16,7 @@ from deepc_ros.arrays import frozen
 from deepc_ros.errors import DataError
 
 DOUBLE = np.dtype(np.float64)
+ONE = np.ones(1).tobytes()
 _ABSURD = 1e50  # In the window, such a value would spoil every solve until it left.
 
 
@@ -31,7 +33,21 @@ def pack_sample(values: ArrayLike | None, count: int, name: str) -> bytes:
     return values.tobytes()
 
 
-def pack_steps(values: ArrayLike | None, shape: tuple[int, int], name: str) -> bytes:
+def pack_plain(
+    shapes: tuple[tuple[int, ...], ...], u: Any, y: Any, d: Any, reference: Any
+) -> bytes:
+    """Return the state in one go if all are contiguous doubles of these shapes, or else nothing."""
+    try:
+        if (u.shape, y.shape, d.shape, reference.shape) == shapes and (
+            u.dtype is y.dtype is d.dtype is reference.dtype is DOUBLE
+        ):
+            return b"".join((u, y, d, ONE, reference))
+    except (AttributeError, TypeError):
+        pass
+    return b""
+
+
+def pack_steps(values: ArrayLike | None, shape: tuple[int, ...], name: str) -> bytes:
     """Return `values`, or raise unless they have this shape or are it, flattened."""
     if type(values) is np.ndarray and values.shape == shape and values.dtype == DOUBLE:
         return values.tobytes()

@@ -59,9 +59,8 @@ def formulate(library: Library, settings: Settings) -> Problem:
     g = np.eye(basis.shape[1], len(known.one), k=known.size)
 
     # The trajectory H g, in the user's units.
-    trajectory = np.pad(basis, ((0, 0), (known.size, 0)))[layout.grid()]
-    trajectory *= library.scaling.scale[:, None]
-    trajectory += np.outer(library.scaling.offset, known.one)
+    trajectory = library.scaling.offset[:, None] * np.tile(known.one, (layout.depth, 1, 1))
+    trajectory[..., known.size :] = library.scaling.scale[:, None] * basis[layout.grid()]
     inputs, disturbances, outputs = (trajectory[:, kind] for kind in layout.kinds)
     u, y = inputs[past:], outputs[past:]
     change = np.diff(u, axis=0, prepend=known.u_ini[-1:])
