@@ -11,7 +11,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from deepc_ros import Controller, DeepcError, Library, Recording, Settings
-from deepc_ros.plants.linear import PAPER_REFERENCE, PAPER_SETTINGS, paper_plant, paper_recording
+from deepc_ros.plants.linear import (
+    PAPER_REFERENCE,
+    PAPER_SETTINGS,
+    LinearPlant,
+    paper_plant,
+    paper_recording,
+)
 
 LIBRARY = Library.build([paper_recording()], 10, 20, rank=64)
 REST = np.zeros((10, 2)), np.zeros((10, 2))
@@ -141,7 +147,7 @@ def test_inputs_keep_their_limits_whatever_is_measured(name, seed, size):
         plan = controller.propose(*rng.normal(0, size, (2, 2)))
         assert np.abs(plan.u).max() <= 2
         if plan.ok:
-            assert np.abs(plan.u[0] - last).max() <= 0.5 + 1e-5
+            assert np.abs(plan.u[0] - last).max() <= 0.5 + 1e-12
             controller.window.record(rng.normal(0, size, 2), last := plan.u[0])
 
 
@@ -218,3 +224,42 @@ def test_a_rank_that_the_equalities_use_up_is_refused():
         Controller(
             Library.build([paper_recording()], 10, 20, 15), replace(PAPER_SETTINGS, lambda_u=np.inf)
         )
+
+
+@pytest.mark.parametrize(
+    "weights",
+    [{"rate_weight": 0}, {"input_weight": 1e-8}, {"output_weight": 1e6, "input_weight": 1e-4}],
+)
+@pytest.mark.parametrize("reference", [0.3, 5])
+def test_inputs_that_cost_next_to_nothing_do_not_make_a_box_infeasible(solver, weights, reference):
+    plant = LinearPlant([[0.8]], [[0.3, 0.2]], [[1]], noise=0.01)
+    recording = plant.record(np.random.default_rng(0).uniform(-1, 1, (600, 2)))
+    settings = Settings(input_min=-1, input_max=1, **weights)
+    controller = Controller.from_data([recording], settings, solver=solver)
+    for _ in range(60):
+        plan = controller.propose(y := plant.measure(), [reference])
+        assert plan.status == "solved"
+        controller.window.record(y, plan.u[0])
+        plant.apply(plan.u[0])
+    assert plant.x[0] == pytest.approx(min(reference, 2.5), abs=0.05)
+
+
+def test_the_rate_limit_gives_way_only_to_get_back_inside_the_input_limits(solver):
+    controller = paper_controller(solver, input_min=0.2, rate_max=0.05)
+    plan = controller.solve(*REST, PAPER_REFERENCE)
+    assert plan.status == "solved"
+    assert plan.u[0] == pytest.approx([0.25, 0.25])
+    assert np.abs(np.diff(plan.u, axis=0)).max() < 0.05 + 1e-6
+
+
+def test_a_huge_lambda_is_as_good_as_an_infinite_one():
+    plans = (paper_controller(lambda_u=each).solve(*REST, [0.01, 0]) for each in (1e25, np.inf))
+    assert np.allclose(*(plan.u for plan in plans))
+
+
+def test_a_bad_reference_is_refused_between_solves_too():
+    controller = paper_controller(steps_per_solve=3)
+    controller.step([0, 0], [0, 0])
+    for reference in ([np.nan, 0], [1, 2, 3]):
+        with pytest.raises(DeepcError, match="reference"):
+            controller.step([0, 0], reference)

@@ -148,3 +148,28 @@ def test_a_saved_library_brings_its_choices_along(library, tmp_path):
         Controller(each, LIMITS) for each in (library, Library.load(tmp_path / "library.yaml"))
     )
     assert np.array_equal(*(settled(twin, paper_plant(), PAPER_REFERENCE, 30) for twin in twins))
+
+
+@pytest.mark.parametrize(("samples", "horizon"), [(200, None), (400, 50)])
+def test_short_data_or_a_long_horizon_leave_room_for_the_past(samples, horizon):
+    controller = Controller.from_data([paper_recording()[:samples]], LIMITS, horizon)
+    y = settled(controller, paper_plant(), PAPER_REFERENCE)
+    assert np.abs(y - PAPER_REFERENCE).max() < 0.03
+
+
+def test_an_input_that_was_given_no_weight_keeps_its_default(library):
+    settings = Controller(library, Settings(input_weight=[0.1, np.nan])).settings
+    assert settings.rate_weight.tolist() == [0, Controller(library).settings.rate_weight[1]]
+
+
+@pytest.mark.parametrize("unit", [1e-6, 1, 1e3])
+def test_the_norm_regulariser_has_usable_defaults_in_any_units(unit):
+    plant = LinearPlant([[0.8]], [[0.3, 0.2]], [[unit]], noise=0.01 * unit)
+    recording = plant.record(np.random.default_rng(0).uniform(-1, 1, (600, 2)))
+    controller = Controller.from_data([recording], replace(LIMITS, regulariser="norm"))
+    assert np.abs(settled(controller, plant, [0.5 * unit]) / unit - 0.5).max() < 0.04
+
+
+def test_a_past_of_one_gives_a_controller_that_is_not_offset_free():
+    controller = Controller.from_data([paper_recording()], LIMITS, past=1)
+    assert not controller.settings.offset_free

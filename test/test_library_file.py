@@ -105,6 +105,7 @@ def test_a_missing_file_says_to_collect_first(tmp_path):
         ((["turn"], ["speed"], [], 0.05), r"made for the inputs \['drive'\]"),
         ((["drive"], ["speed"], ["wind"], 0.05), "made for 0 disturbances"),
         ((["drive"], ["speed"], [], 0.1), "rate of 20 Hz, but the config has 10 Hz"),
+        ((["drive"], ["speed"], [], 0), "dt is 0"),
     ],
 )
 def test_a_library_for_other_signals_or_another_rate_is_refused(robot, message):
@@ -142,3 +143,8 @@ def test_loading_and_controlling_import_nothing_heavy():
     heavy = {"rclpy", "matplotlib", "rosbags", "mujoco", "tqdm", "scipy.signal", "scipy.optimize"}
     assert "osqp" in modules.split()
     assert not heavy & set(modules.split())
+
+
+def test_names_from_a_numpy_array_are_saved_as_text(path):
+    small_library(names=np.array(["a", "b", "c"])).save(path)
+    assert Library.load(path).output_names == ("b",)

@@ -128,6 +128,8 @@ class Controller:
                     f"The solve ended as {fresh.status!r}, with no earlier plan left to follow. "
                     "Raise time_limit, or check that the limits on the inputs can all be met."
                 )
+        elif not np.isfinite(np.frombuffer(self._reference(frozen(reference, "reference")))).all():
+            raise DataError("reference is NaN or infinite. Pass finite numbers.")
         u = plan.u[applied].copy()
         if not started:
             window.append(*measured, self._resting)

@@ -14,6 +14,7 @@ from deepc_ros.errors import ConfigError
 from deepc_ros.library.library import Library
 
 _RATE_SHARE = 1.0  # What a change of one input range costs, against an error of one output range.
+_AS_HARD = 1e18  # Beyond this a lambda drowns the cost in rounding, and inf means the same.
 _NO_LIMIT = {
     "input_min": -np.inf,
     "input_max": np.inf,
@@ -35,7 +36,9 @@ def resolve(settings: Settings, library: Library) -> Settings:
         values[name] = default if getattr(settings, name) is None else getattr(settings, name)
     resolved = replace(settings, **values)
     _check_sizes(resolved, library)
-    return replace(resolved, **_weights(resolved, library))
+    papers = resolved.regulariser == "norm" and settings.lambda_g is not None and not library.tuning
+    resolved = replace(resolved, **_weights(resolved, library, calm=not papers))
+    return replace(resolved, **_lambdas(resolved, library))
 
 
 def ranges(settings: Settings, library: Library, kind: str) -> Array:
@@ -50,12 +53,11 @@ def _method(settings: Settings, library: Library) -> dict[str, Any]:
     tuned = library.tuning is not None
     untuned = "projection" if settings.lambda_g is None else "norm"
     regulariser = settings.regulariser or ("causal" if tuned else untuned)
-    offset_free = tuned if settings.offset_free is None else settings.offset_free
+    offset_free = (
+        tuned and library.past > 1 if settings.offset_free is None else settings.offset_free
+    )
     return {
         "regulariser": regulariser,
-        "lambda_u": np.inf,
-        "lambda_y": 1e4 if regulariser == "norm" else np.inf,
-        "lambda_g": 1.0 if regulariser == "norm" else np.inf,
         "offset_free": offset_free,
         "terminal_weight": float(tuned),
         "disturbance_future": "hold" if offset_free else "zero",
@@ -64,21 +66,37 @@ def _method(settings: Settings, library: Library) -> dict[str, Any]:
     }
 
 
-def _weights(settings: Settings, library: Library) -> dict[str, Any]:
-    """Return the three weights. Input changes cost something only if inputs otherwise would not."""
+def _weights(settings: Settings, library: Library, calm: bool) -> dict[str, Any]:
+    """Return the three weights. With `calm`, an input that was given no weight pays for changes."""
     outputs, inputs = ranges(settings, library, "output"), ranges(settings, library, "input")
     output_weight = _weight("output_weight", settings.output_weight, outputs**-2.0, library)
-    diagonal = np.diag(output_weight) if output_weight.ndim == 2 else output_weight
-    usual_error = np.mean(diagonal.reshape(-1, library.p) * outputs**2)
-    usual_rate, none = _RATE_SHARE * usual_error / inputs**2, np.zeros(library.m)
-    rate = settings.rate_weight
-    if rate is None and (settings.input_weight is not None or settings.regulariser == "norm"):
-        rate = 0.0
+    input_weight = _weight("input_weight", settings.input_weight, inputs * np.nan, library)
+    rate_weight = _RATE_SHARE * _usual_cost(output_weight, outputs) / inputs**2
+    if settings.rate_weight is None:
+        rate_weight *= calm and input_weight.ndim == 1 and np.isnan(input_weight)
     return {
         "output_weight": output_weight,
-        "input_weight": _weight("input_weight", settings.input_weight, none, library),
-        "rate_weight": _weight("rate_weight", rate, usual_rate, library),
+        "input_weight": np.nan_to_num(input_weight),
+        "rate_weight": _weight("rate_weight", settings.rate_weight, rate_weight, library),
     }
+
+
+def _lambdas(settings: Settings, library: Library) -> dict[str, Any]:
+    """Return the lambdas. Those of the "norm" regulariser have to follow the cost's scale."""
+    defaults = dict.fromkeys(("lambda_u", "lambda_y", "lambda_g"), np.inf)
+    if settings.regulariser == "norm":
+        outputs = ranges(settings, library, "output")
+        usual = _usual_cost(np.asarray(settings.output_weight), outputs)
+        defaults["lambda_y"] = 10 * usual / np.mean(outputs**2)
+        defaults["lambda_g"] = 0.01 * usual * library.columns
+    given = {name: getattr(settings, name) for name in defaults}
+    return defaults | {k: v if v < _AS_HARD else np.inf for k, v in given.items() if v is not None}
+
+
+def _usual_cost(output_weight: Array, outputs: Array) -> float:
+    """Return what it costs, per step, to miss an output by its range."""
+    diagonal = np.diag(output_weight) if output_weight.ndim == 2 else output_weight
+    return float(np.mean(diagonal.reshape(-1, len(outputs)) * outputs**2))
 
 
 def _weight(name: str, given: ArrayLike | None, default: Array, library: Library) -> Array:
@@ -113,7 +131,7 @@ def _check_sizes(settings: Settings, library: Library) -> None:
             f"steps_per_solve is {settings.steps_per_solve}, but a plan has only "
             f"{library.horizon} steps. Give fewer, or lengthen the horizon."
         )
-    if settings.regulariser == "norm" and settings.lambda_g == np.inf:
+    if settings.regulariser == "norm" and (settings.lambda_g or 0) >= _AS_HARD:
         raise ConfigError(
             'lambda_g = inf with the "norm" regulariser forbids every trajectory. '
             'Give a finite lambda_g, or the regulariser "projection".'

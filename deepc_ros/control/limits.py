@@ -18,7 +18,7 @@ from deepc_ros.library.library import Library
 
 @dataclass(frozen=True)
 class Limits:
-    """`lower <= rows z <= upper`. The planned inputs come first, whether bounded or not.
+    """`lower <= rows z <= upper`. All planned inputs come first, then their limited changes.
 
     Attributes:
         size: How far each row usually moves, which sets its tolerance.
@@ -34,6 +34,32 @@ class Limits:
     price: Array
     on_output: NDArray[np.bool_]
     later: Rows
+
+
+class RateLimit:
+    """The limit on the first input's change. The bounds come before it.
+
+    So it counts from the allowed input that is nearest to the last one sent.
+    """
+
+    def __init__(self, library: Library, settings: Settings) -> None:
+        self._step = np.asarray(settings.rate_max)
+        self._bounds = np.asarray(settings.input_min), np.asarray(settings.input_max)
+        self._last = slice((library.past - 1) * library.m, library.past * library.m)
+        self._limited = np.isfinite(self._step)
+        self._rows = library.horizon * library.m + np.arange(np.count_nonzero(self._limited))
+
+    def start_inside(self, rows: Array, known: Array) -> None:
+        """Make the first changes among the limited `rows` count from there."""
+        rows[self._rows] += (known[self._last] - self._origin(known))[self._limited]
+
+    def clip_first(self, u: Array, known: Array) -> None:
+        """Take rounding out of the first of the planned inputs `u`."""
+        origin, first = self._origin(known), u[: len(self._step)]
+        first[:] = np.minimum(np.maximum(first, origin - self._step), origin + self._step)
+
+    def _origin(self, known: Array) -> Array:
+        return np.minimum(np.maximum(known[self._last], self._bounds[0]), self._bounds[1])
 
 
 def gather_limits(problem: Problem, library: Library, settings: Settings) -> Limits:

@@ -102,4 +102,4 @@ def _names(names: Sequence[str], samples: Array, label: str) -> tuple[str, ...]:
     given = (names,) if isinstance(names, str) else tuple(names)
     if len(given) not in (0, samples.shape[1]) or not all(isinstance(n, str) for n in given):
         raise DataError(f"{label} is {given!r}. Give {samples.shape[1]} strings, one per column.")
-    return given
+    return tuple(map(str, given))

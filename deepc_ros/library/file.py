@@ -174,5 +174,6 @@ def _pack(reals: ArrayLike) -> str:
 
 def _as_yaml(value: object) -> str:
     if isinstance(value, list):  # Users' text, which may hold anything.
-        return yaml.dump(value, default_style='"', default_flow_style=True, width=2**30).strip()
+        text = yaml.safe_dump(value, default_style='"', default_flow_style=True, width=2**30)
+        return text.strip()
     return json.dumps(value)

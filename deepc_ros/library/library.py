@@ -114,6 +114,8 @@ class Library(Contents):
                     f"The library was made for {has}, but the config has {list(wanted)}. "
                     "Use the config that it was made with, or make a new library."
                 )
+        if not dt > 0:
+            raise LibraryError(f"dt is {dt!r}. Give the period in seconds, above 0.")
         if not abs(dt - self.dt) <= _RATE_TOLERANCE * self.dt:
             raise LibraryError(
                 f"The library was made at a rate of {1 / self.dt:g} Hz, but the config has "

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -18,8 +20,7 @@ from deepc_ros.library.response import chained_steps, response_time
 from deepc_ros.library.validation import Trial, fit_percent, split
 from deepc_ros.library.windows import count_windows
 
-_PASTS = (2, 3, 4, 6, 8, 11, 15, 20, 26, 33, 40)
-_STEADY_PAST = 15  # A shorter one overreacts to noise and change, so only short data get it.
+_PASTS = (15, 20, 26, 33, 40)  # A shorter one overreacts to noise and change.
 _SHORT_HORIZON, _LONG_HORIZON, _UNSETTLED_HORIZON = 20, 50, 30
 _RIDGES = (1e-1, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-8, 1e-10, MIN_RIDGE)
 _AS_GOOD = 1.01  # Errors within this factor of each other are not told apart.
@@ -56,14 +57,19 @@ def choose_windows(
 ) -> Layout:
     """Return `smallest` with the past and the horizon that were not given filled in."""
     layout = smallest
+    if past is None:
+        layout = _least_past(recordings, layout, horizon)
     if horizon is None:
-        pilot = _longest_horizon(recordings, smallest, _SHORT_HORIZON)
-        layout = _best_past(recordings, pilot, scaling) if past is None else pilot
+        layout = _longest_horizon(recordings, layout, _SHORT_HORIZON)
+        pilot = _best_past(recordings, layout, scaling) if past is None else layout
         wanted = _UNSETTLED_HORIZON
-        if Trial.possible(recordings, layout):
-            trial = Trial(recordings, layout, scaling)
+        if Trial.possible(recordings, pilot):
+            trial = Trial(recordings, pilot, scaling)
             wanted = response_steps(trial, best_predictor(trial)) or wanted
-        layout = _longest_horizon(recordings, layout, min(wanted, _LONG_HORIZON))
+        longest = _longest_horizon(recordings, pilot, min(wanted, _LONG_HORIZON))
+        if longest.horizon == layout.horizon:
+            return pilot
+        layout = replace(layout, horizon=longest.horizon)
     return _best_past(recordings, layout, scaling) if past is None else layout
 
 
@@ -106,8 +112,7 @@ def summarise(trial: Trial, predictor: Predictor, rank: int, chosen: tuple[str, 
 
 def _best_past(recordings: Sequence[Recording], layout: Layout, scaling: Scaling) -> Layout:
     """Return the past that predicts best; of equals the shortest, which notices a load soonest."""
-    layouts = list(_affordable_pasts(recordings, layout))
-    layouts = [each for each in layouts if each.past >= _STEADY_PAST] or layouts[-1:]
+    layouts = list(_grown(layout, "past", _PASTS, partial(_affordable, recordings)))
     scores = {layout: np.inf}
     for each in layouts:
         # Each is scored on the same moments, those that the longest past can reach.
@@ -119,20 +124,34 @@ def _best_past(recordings: Sequence[Recording], layout: Layout, scaling: Scaling
     return min(scores, key=scores.__getitem__)
 
 
-def _affordable_pasts(recordings: Sequence[Recording], layout: Layout) -> Iterator[Layout]:
-    with contextlib.suppress(LibraryError):  # Too many rows, as is every longer past.
-        for past in _PASTS:
-            if _affordable(recordings, replace(layout, past=past)):
-                yield replace(layout, past=past)
+def _least_past(recordings: Sequence[Recording], layout: Layout, horizon: int | None) -> Layout:
+    """Set data aside for the past first: without enough of it, no horizon is of any use."""
+
+    def fits(each: Layout) -> bool:
+        if horizon is None:
+            return _affordable(recordings, replace(each, horizon=each.past))
+        needed = (each.m + each.q) * each.depth + each.p * each.past
+        return count_windows(recordings, each) >= 1.5 * needed
+
+    return [layout, *_grown(layout, "past", range(layout.past, _PASTS[0] + 1), fits)][-1]
 
 
 def _longest_horizon(recordings: Sequence[Recording], layout: Layout, wanted: int) -> Layout:
     """Return `layout` with its horizon raised towards `wanted`, as far as the data afford."""
-    for horizon in range(wanted, layout.horizon, -1):
-        with contextlib.suppress(LibraryError):  # Too many rows.
-            if _affordable(recordings, replace(layout, horizon=horizon)):
-                return replace(layout, horizon=horizon)
-    return layout
+    horizons = range(layout.horizon, wanted + 1)
+    return [layout, *_grown(layout, "horizon", horizons, partial(_affordable, recordings))][-1]
+
+
+def _grown(
+    layout: Layout, name: str, lengths: Iterable[int], fits: Callable[[Layout], bool]
+) -> Iterator[Layout]:
+    """Yield `layout` with each of these rising lengths for its past or horizon, while it fits."""
+    with contextlib.suppress(LibraryError):  # Too many rows, as is every longer one.
+        for length in lengths:
+            changes: dict[str, Any] = {name: length}
+            if not fits(grown := replace(layout, **changes)):
+                return
+            yield grown
 
 
 def _affordable(recordings: Sequence[Recording], layout: Layout) -> bool:

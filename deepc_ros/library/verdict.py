@@ -60,6 +60,8 @@ class Verdict:
 
 
 def percent(fit: float) -> str:
+    if fit < -100:
+        return "below -100 %"
     return f"{fit:.1f} %" if math.isfinite(fit) else "unknown"
 
 

@@ -13,11 +13,12 @@ import numpy as np
 from scipy.linalg.lapack import dposv
 
 from deepc_ros.arrays import Array
-from deepc_ros.control.solvers.base import ACCEPTED_MISS, TOLERANCE, Geometry
+from deepc_ros.control.solvers.base import TOLERANCE, Geometry
 from deepc_ros.library.layout import Rows
 
 _DAMPING = 1e-13  # Lets dependent rows be active together, and makes each give a little.
 _INPUT_DAMPING = 1e-15  # Bounds on inputs are independent, and may take far larger multipliers.
+_MOST_GIVE = 1e-6  # As a share of a row's size.
 
 
 class ActiveSet:
@@ -32,7 +33,7 @@ class ActiveSet:
         self._gram[np.diag_indices_from(self._gram)] += np.tile(damping, 2)
         self._tolerance = np.tile(TOLERANCE * geometry.size, 2)
         # Multipliers grow without end if the bounds conflict. Beyond this, they are not being met.
-        self._most_weight = np.max(ACCEPTED_MISS * geometry.size / damping)
+        self._most_weight = np.max(_MOST_GIVE * geometry.size / damping)
 
     def settle(
         self, needs: Array, active: Rows, pivots: int, deadline: float

@@ -9,7 +9,7 @@ from deepc_ros.arrays import Array
 from deepc_ros.library.layout import Rows
 
 TOLERANCE = 1e-9  # What a solver aims for, as a share of a row's size.
-ACCEPTED_MISS = 1e-6  # By how much its answer may miss a bound, likewise.
+ACCEPTED_MISS = 1e-4  # By how much rounding may make it miss a bound, when weights are far apart.
 
 
 @dataclass(frozen=True)
