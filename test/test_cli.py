@@ -235,3 +235,12 @@ def test_the_turtlebots_five_spikes_are_found_and_would_ruin_its_yaw_rate(deepc)
 )
 def test_other_real_files_get_a_library_or_the_cause(deepc, name, inputs, outputs, status, finding):
     assert finding in deepc(f"build {real(name)} --inputs {inputs} --outputs {outputs}", status)
+
+
+def test_numbered_columns_that_swap_between_files_are_refused(tmp_path, capsys):
+    for name, header in (("a", "u,y"), ("b", "y,u")):
+        rows = np.random.default_rng(0).normal(size=(200, 2))
+        np.savetxt(tmp_path / f"{name}.csv", rows, delimiter=",", header=header, comments="")
+    files = [str(tmp_path / name) for name in ("a.csv", "b.csv", "library.yaml")]
+    assert main(["build", *files[:2], "--inputs", "1", "--outputs", "2", "-o", files[2]]) == 1
+    assert "by title, not by number" in capsys.readouterr().err

@@ -60,6 +60,7 @@ def read_files(paths: Sequence[PathLike], selection: Selection) -> Reading:
     m, p = len(selection.inputs), len(selection.outputs)
     dt = selection.dt or _period(parts, m, p, notes)
     names = parts[0].names
+    _check_same_order(names, parts)
     groups = [
         group if all(group) else () for group in (names[:m], names[m : m + p], names[m + p :])
     ]
@@ -80,6 +81,17 @@ def without_spikes(recordings: Sequence[Recording]) -> Reading:
     runs = (_as_run(np.hstack([part.u, part.y, part.d]), labels, first.dt) for part in recordings)
     parts = [part for run in runs for part in resampler.recordings(run, names)]
     return Reading(parts, resampler.notes, +resampler.dropped)
+
+
+def _check_same_order(names: list[str], parts: Sequence[_Contents]) -> None:
+    """Raise if a column's number means one signal in the first file and another in a later one."""
+    for number, part in enumerate(parts, 1):
+        for first, own in zip(names, part.names, strict=True):
+            if own and own.lower() != first.lower() and own.lower() in map(str.lower, names):
+                raise DataError(
+                    f"File {number} has {own!r} in the column where the first has {first!r}. "
+                    "Choose the columns by title, not by number."
+                )
 
 
 def _opened(path: Path, selection: Selection) -> Table | Path:
