@@ -140,7 +140,9 @@ class Base:
         self.sensor = lambda y: y
         self._clock, self._time = clock, clock()
         node = world.node
-        node.create_subscription(Twist, f"{namespace}/cmd_vel", self._take, 1000)
+        self.subscription = node.create_subscription(
+            Twist, f"{namespace}/cmd_vel", self._take, 1000
+        )
         self._odom = node.create_publisher(Odometry, f"{namespace}/odom", qos_profile_sensor_data)
         node.create_timer(0.008, self._publish)
 

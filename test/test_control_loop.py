@@ -304,3 +304,46 @@ def test_a_command_is_within_its_limits_as_its_field_will_hold_it(wish, kind):
 def test_limits_that_an_integer_field_cannot_use_are_refused():
     with pytest.raises(ConfigError, match="int16"):
         Commands(config(), ["int16"])
+
+
+@pytest.mark.parametrize(("value", "ticks"), [(5.0, 1), (-100.0, 2), (65535.0, RIDE)])
+def test_a_spike_does_not_reach_the_command(value, ticks):
+    bench = running()
+    sent = [*bench.run(ticks, lambda y: [value]), *bench.run(40)]
+    assert np.ravel(sent) == pytest.approx(STEADY, abs=0.02)
+
+
+def test_a_leap_that_lasts_is_believed():
+    bench = running({"signals.drive.min": -2.0})
+    bench.run(200, lambda y: y + 0.8)
+    assert bench.robot.speed == pytest.approx(-0.6, abs=0.005)
+
+
+def test_a_disturbance_that_comes_only_on_change_does_not_stop_the_solves():
+    wind = {"disturbances": ["wind"], **signal("wind", "w", "std_msgs/msg/Float64", "data")}
+    bench = running(
+        wind | {"signals.wind.timeout": 30}, robot=Sled(), made_from=collected(wind, Sled())
+    )
+    before = bench.loop.solves.count
+    bench.run(50, lambda y: bench.loop.sensors.put(0, y[0]))
+    assert bench.loop.solves.count == before + 50
+
+
+HOLDING = {"signals.drive.safe": "hold", "signals.drive.start": 0.0}
+
+
+def test_a_restart_keeps_a_held_command_and_the_turns_of_an_angle():
+    changes = HOLDING | {"signals.speed.angle": True}
+    first, second = running(changes), start(changes)
+    for angle in (2.0, 4.0 - math.tau):
+        first.loop.sensors.put(0, angle)
+    second.loop.carry_on_from(first.loop)
+    assert second.run(1, lambda y: [4.1 - math.tau])[0] == first.sent[-1]
+    assert second.loop.y == pytest.approx(4.1)
+
+
+def test_limits_that_would_make_a_held_input_jump_are_refused():
+    commands = running(HOLDING).loop.commands
+    commands.check_no_jump(config(HOLDING | {"signals.drive.max": 0.4}))
+    with pytest.raises(ConfigError, match="would jump"):
+        commands.check_no_jump(config(HOLDING | {"signals.drive.max": 0.1}))

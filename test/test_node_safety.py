@@ -2,10 +2,12 @@
 # The fixtures are imported, which skips this file without ROS.
 # ruff: noqa: F811
 
+import os
 import signal
+import termios
 
 import pytest
-from robots import not_a_number, silent
+from robots import library, not_a_number, silent
 from ros_world import TOLERANT, Base, base, world  # noqa: F401
 
 # isort: split
@@ -146,3 +148,68 @@ def test_it_follows_a_simulated_clock_that_is_absent_slow_paused_and_rewound(wor
     assert "clock jumped by -" in world.status("stopped")["message"]
     assert is_safe(world, base)
     base.check_commands()
+
+
+def test_a_stalled_terminal_does_not_stall_the_loop(world, base):
+    keyboard, terminal = os.openpty()
+    library().save(world.folder / "library.yaml")
+    files = ("--params-file", "robot.yaml", "--params-file", "library.yaml")
+    world.domain.start(
+        "controller", *files, *TOLERANT, cwd=world.folder, stdout=terminal, stderr=terminal
+    )
+    try:
+        world.until(lambda: any(base.commands))
+        termios.tcflow(terminal, termios.TCOOFF)  # As Ctrl-S does.
+        base.sensor = not_a_number
+        assert is_safe(world, base)
+    finally:
+        os.close(keyboard)
+        os.close(terminal)
+
+
+def test_it_outlives_a_short_freeze_and_stops_when_nothing_listens(world, base):
+    controller = world.controller(*TOLERANT)
+    world.until(lambda: any(base.commands))
+    for _ in range(5):
+        controller.popen.send_signal(signal.SIGSTOP)
+        world.wait(0.1)
+        controller.popen.send_signal(signal.SIGCONT)
+        world.more(base.commands, 5)
+    base.tracks(0.2)
+    world.node.destroy_subscription(base.subscription)
+    assert "nothing subscribes to /cmd_vel" in world.status("stopped")["message"]
+
+
+def test_a_held_input_neither_jumps_at_reactivation_nor_into_new_limits(world, base):
+    world.controller(*TOLERANT, "-p", "signals.drive.safe:=hold", "-p", "signals.drive.start:=0")
+    base.tracks(0.2)
+    count = len(base.commands)
+    assert "would jump" in world.set_parameter("signals.drive.max", 0.1).reason
+    assert world.transition("deactivate")
+    assert world.transition("activate")
+    world.more(base.commands, 5)
+    assert min(base.commands[count:]) > 0.1
+
+
+def test_two_spellings_of_a_topic_share_one_message(world, base):
+    turn = {
+        "topic": "/cmd_vel",
+        "type": "geometry_msgs/msg/Twist",
+        "field": "angular.z",
+        "min": -1,
+        "max": 1,
+        "safe": 0,
+    }
+    settings = [f"signals.turn.{key}:={value}" for key, value in turn.items()]
+    settings.append("inputs:=[drive, turn]")
+    world.start("collector", *TOLERANT, *(part for each in settings for part in ("-p", each)))
+    world.until(lambda: any(base.commands))
+    assert world.node.count_publishers("/cmd_vel") == 1
+
+
+def test_a_limit_on_the_command_line_holds_over_one_of_another_type_in_a_file(world, base):
+    file = world.folder / "robot.yaml"
+    file.write_text(file.read_text().replace("max: 0.5", "max: 1"))
+    world.controller(*TOLERANT, "-p", "signals.drive.max:=0.1")
+    world.until(lambda: any(base.commands))
+    assert max(world.more(base.commands, 20)) == pytest.approx(0.1)

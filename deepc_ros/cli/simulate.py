@@ -87,29 +87,15 @@ def run(args: argparse.Namespace) -> int:
 
 def _config(args: argparse.Namespace) -> Config:
     from deepc_ros.config import bundled_config, load_config
+    from deepc_ros.config.file import parse_override
 
     given = args.config or args.robot or "diff_drive"
     path = Path(given).expanduser()
     if not path.is_file() and path.name == given and not path.suffix:
         path = bundled_config(given)
-    config = load_config(path, dict(map(_override, args.param)))
+    config = load_config(path, dict(map(parse_override, args.param)))
     plant = args.plant or config["simulator.plant"] or _fitting_plant(config)
     return config.changed({"simulator.plant": plant})
-
-
-def _override(text: str) -> tuple[str, Any]:
-    from deepc_ros.config.file import parse_value
-
-    def scalar(word: str) -> Any:
-        quoted = len(word) > 1 and word[0] == word[-1] and word[0] in "'\""
-        return word[1:-1] if quoted else parse_value(word)
-
-    name, marker, value = text.partition(":=")
-    if not marker:
-        raise ConfigError(f"-p {text} has no ':='. Write it as NAME:=VALUE, such as rate:=20.")
-    if value.startswith("[") and value.endswith("]"):
-        return name, [scalar(item.strip()) for item in value[1:-1].split(",")]
-    return name, scalar(value)
 
 
 def _fitting_plant(config: Config) -> str:

@@ -86,6 +86,21 @@ def parse_value(text: str) -> bool | int | float | str:
     return text
 
 
+def parse_override(text: str) -> tuple[str, Any]:
+    """Return the name and the value in the argument of `-p`."""
+
+    def scalar(word: str) -> Any:
+        quoted = len(word) > 1 and word[0] == word[-1] and word[0] in "'\""
+        return word[1:-1] if quoted else parse_value(word)
+
+    name, marker, value = text.partition(":=")
+    if not marker:
+        raise ConfigError(f"-p {text} has no ':='. Write it as NAME:=VALUE, such as rate:=20.")
+    if value.startswith("[") and value.endswith("]"):
+        return name, [scalar(item.strip()) for item in value[1:-1].split(",")]
+    return name, scalar(value)
+
+
 def _read_text(path: Path) -> str:
     with path.open("rb") as file:
         data = file.read(LARGEST_FILE + 1)

@@ -44,6 +44,19 @@ class Commands:
         self._signals, self._low, self._high = config.inputs, low.tolist(), high.tolist()
         self._step = step if np.isfinite(step).any() else None
 
+    def hold_as(self, other: Commands) -> None:
+        """Let inputs that hold go on from the last commands of `other`, not from a fixed start."""
+        self.last = np.where(np.isnan(self._safe) & np.isfinite(self.last), other.last, self.last)
+
+    def check_no_jump(self, config: Config) -> None:
+        """Raise if the limits of `config` would move an input that holds, such as a position."""
+        for signal, safe, last in zip(config.inputs, self._safe, self.last, strict=True):
+            if math.isnan(safe) and (last < signal.min or last > signal.max):
+                raise ConfigError(
+                    f"{signal.name} is at {last:g}, and would jump into the limits {signal.min:g} "
+                    f"to {signal.max:g}. Move it inside them first, with the reference."
+                )
+
     def start(self, y: Array) -> str:
         """Give inputs that hold their first command, from the outputs. Return any fault."""
         while self._copies:

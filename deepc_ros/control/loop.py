@@ -26,7 +26,7 @@ class Loop(abc.ABC):
 
     def __init__(self, config: Config, signals: Sequence[Signal], types: Sequence[str]) -> None:
         self.config = config
-        self.sensors = Sensors(signals)
+        self.sensors = Sensors(signals, len(config.outputs))
         self.commands = Commands(config, types)
         self.safety = Safety(config)
         self.obstacle = ""
@@ -43,6 +43,11 @@ class Loop(abc.ABC):
         values = self.sensors.values()
         fault = fault or self.commands.start(values)
         return self._endure(fault) if fault else self._act(values)
+
+    def carry_on_from(self, earlier: Loop) -> None:
+        """Take over what a restart must not lose: held commands, and the turns of each angle."""
+        self.commands.hold_as(earlier.commands)
+        self.sensors.turn_as(earlier.sensors)
 
     def interrupt(self, reason: str) -> Array:
         """Return the safe command between ticks. The loop starts afresh at its next tick."""

@@ -20,11 +20,13 @@ class Sensors:
 
     Attributes:
         ages: For each signal, seconds from the first tick that saw its value to the latest tick.
-        silence: The largest age, in its signal's usual intervals. At 1, a new value is due.
+        silence: The largest age of an output, in its usual intervals. At 1, a new value is due.
         stale: Whether a signal has been silent for longer than its timeout.
     """
 
-    def __init__(self, signals: Sequence[Signal]) -> None:
+    def __init__(self, signals: Sequence[Signal], outputs: int) -> None:
+        """The first `outputs` signals come steadily. The others may come only on change."""
+        self._outputs = outputs
         self.signals = tuple(signals)
         self.ages = [math.inf] * len(signals)
         self.silence, self.stale = 0.0, False
@@ -53,6 +55,10 @@ class Sensors:
         for index, value in enumerate(values):
             self.put(index, float(value))
 
+    def turn_as(self, other: Sensors) -> None:
+        """Unwrap angles from where `other` has them."""
+        self._last_finite = list(other._last_finite)
+
     def values(self) -> Array:
         return np.array(self._values)
 
@@ -66,7 +72,7 @@ class Sensors:
                     count = self._intervals[index] = min(self._intervals[index] + 1, _MEMORY)
                     self._usual[index] += (age - self._usual[index]) / count
                 self._fresh[index], age = False, 0.0
-            elif self._intervals[index] >= 3:
+            elif index < self._outputs and self._intervals[index] >= 3:
                 self.silence = max(self.silence, age / self._usual[index])
             self.ages[index] = age
             if age > signal.timeout:

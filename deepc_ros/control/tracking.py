@@ -18,6 +18,7 @@ from deepc_ros.control.safety import State
 from deepc_ros.errors import DataError
 
 _DUE = 0.95  # In a sensor's usual intervals: a new value should have come by then.
+_SPIKE = 6  # In an output's recorded spreads: no leap this large is believed at once.
 
 
 @dataclass
@@ -61,6 +62,7 @@ class ControlLoop(Loop):
         self._hole: list[Array] = []  # Commands of the ticks since the last good measurement.
         self._longest_hole = 1 + max(config["safety.ride_ticks"], config.timeout / config.dt)
         self._anchored = False
+        self._leaps = (_SPIKE * controller.library.scaling.spread[-self._p :]).tolist()
         self._forget()
 
     @property
@@ -92,9 +94,10 @@ class ControlLoop(Loop):
         return self.plan.y[row]
 
     def _act(self, values: Array) -> Array:
-        late = self.sensors.silence > _DUE and self.safety.state is State.RUNNING
-        if late and len(self._hole) + 1 < self._longest_hole:
-            return self._coast()
+        if self.safety.state is State.RUNNING:
+            late = self.sensors.silence > _DUE and len(self._hole) + 1 < self._longest_hole
+            if late or self._is_spike(values):
+                return self._coast()
         interrupted = bool(self._hole)
         if interrupted:
             self._bridge(values)
@@ -109,8 +112,18 @@ class ControlLoop(Loop):
         self._has_samples = True
         return u
 
+    def _is_spike(self, values: Array) -> bool:
+        """Whether an output has leapt against the plan, too briefly so far to be believed."""
+        changes = zip(values.tolist(), self._values.tolist(), self._leaps, strict=False)
+        if not any(abs(new - old) > leap for new, old, leap in changes):
+            return False
+        if len(self._hole) >= self.config["safety.ride_ticks"]:
+            return False
+        expected = self.expected()
+        return expected is None or bool(np.any(np.abs(values[: self._p] - expected) > self._leaps))
+
     def _coast(self) -> Array:
-        """Go on without a solve: answering a frozen value would wind the command up."""
+        """Go on without a solve: answering a frozen or false value would upset the robot."""
         planned = self.plan is not None and self._used < len(self.plan.u)
         u = self._follow(State.RUNNING) if planned else self.commands.send(self.commands.last)
         self._widen_hole(1)

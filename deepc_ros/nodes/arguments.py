@@ -5,10 +5,11 @@ from __future__ import annotations
 import itertools
 import shlex
 import shutil
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
-from deepc_ros.config.file import NODES, applies, read_sections
+from deepc_ros.config.file import NODES, Sections, applies, parse_override, read_sections
 from deepc_ros.config.values import LIBRARY_PREFIX
 from deepc_ros.errors import DeepcError
 from deepc_ros.library.library import Library
@@ -37,10 +38,7 @@ def missed_sections(argv: Sequence[str], full_name: str) -> Iterator[str]:
     """Yield a warning for each section that looks meant for this node, but that ROS passes over."""
     name = full_name.rpartition("/")[2]
     for path in parameter_files(argv):
-        try:
-            sections = {} if _is_library(path) else read_sections(path)
-        except DeepcError:
-            continue  # ROS has read it, and its reading is the one that counts.
+        sections = _sections(path)
         named = [key for key in sections if key.endswith(f"/{name}")]
         stray = [key for key in sections if "deepc" in key and not key.endswith(NODES)]
         if not any(applies(key, full_name) for key in named + stray):
@@ -49,6 +47,30 @@ def missed_sections(argv: Sequence[str], full_name: str) -> Iterator[str]:
                     f"{path} has a section for {key}, but this node is {full_name}, so ROS passes "
                     f'it over. Name it "/**" or "/**/{name}".'
                 )
+
+
+def lost_overrides(argv: Sequence[str], full_name: str, read: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the values that ROS lost in what it `read`, for being of another type than before.
+
+    With `max: 1` in a file, rcl passes over a later `-p max:=0.3` without a word.
+    """
+    history: dict[tuple[str, str], list[Any]] = {}
+    for flag, argument in itertools.pairwise(argv):
+        sections = _sections(Path(argument)) if flag == "--params-file" else {}
+        if flag in ("-p", "--param") and ":=" in argument:
+            sections = {"/**": dict([parse_override(argument)])}
+        for section, values in sections.items():
+            for name, value in values.items() if applies(section, full_name) else ():
+                history.setdefault((section, name), []).append(value)
+    lost = {
+        name: last
+        for (_, name), (*earlier, last) in history.items()
+        if read.get(name, last) in earlier
+    }
+    for (_, name), given in history.items():
+        if given[-1] == read.get(name):  # Then it is this section that won.
+            lost.pop(name, None)
+    return lost
 
 
 def control_command(argv: Sequence[str], library: Path, namespace: str, sim_time: bool) -> str:
@@ -75,6 +97,13 @@ def _controller_program(collector: str) -> list[str]:
         return ["deepc_controller"]
     beside = Path(collector).with_name("deepc_controller")
     return [str(beside)] if beside.exists() else ["python3", "-m", "deepc_ros.nodes", "controller"]
+
+
+def _sections(path: Path) -> Sections:
+    try:
+        return {} if _is_library(path) else read_sections(path)
+    except DeepcError:
+        return {}  # ROS has read it, and its reading is the one that counts.
 
 
 def _is_library(path: Path) -> bool:

@@ -14,7 +14,7 @@ from rclpy.parameter import Parameter
 
 from deepc_ros.config import Config
 from deepc_ros.errors import ConfigError, DeepcError
-from deepc_ros.nodes.arguments import missed_sections
+from deepc_ros.nodes.arguments import lost_overrides, missed_sections
 from deepc_ros.nodes.log import Log
 
 
@@ -40,6 +40,7 @@ class TickingNode(Node):
             self.log.warn(warning)
         # rclpy's public way to see overrides declares them, which would broadcast the library.
         self.overrides = _values(list(self._parameter_overrides.values()))
+        self.overrides |= lost_overrides(sys.argv, name, self.overrides)
         if not any(
             key in ("rate", "inputs") or key.startswith("signals.") for key in self.overrides
         ):

@@ -76,6 +76,8 @@ class ControllerNode(LifecycleNode, TickingNode):
         if self._loop is not None:
             self._link.tick(self._loop, now)
             self._telemetry.tick(self._loop)
+        else:
+            self._link.idle()
         if self._building is not None and self._building.done():
             self._take_built(self._building)
 
@@ -100,6 +102,8 @@ class ControllerNode(LifecycleNode, TickingNode):
             Commands(config, self._link.types)  # Refuses limits that a field cannot hold.
         building = self._rebuild(controller.library, config) if controller and rebuild else None
         with self.lock:
+            if self._link.latest is not None:
+                self._link.latest.commands.check_no_jump(config)
             self.config = config
             if self._loop is not None:
                 self._loop.reconfigure(config)

@@ -26,14 +26,22 @@ class Link:
         self.types = self._sender.types
         self._diagnostics = node.create_publisher(DiagnosticArray, "/diagnostics", 1)
         self.loop: Loop | None = None
+        self.latest: Loop | None = None  # The same, but it stays after `detach`.
         self._state = State.WAITING
         self._missed = 0
 
     def attach(self, loop: Loop) -> None:
         """Start to run `loop`, on measurements from now on."""
-        self._listener.poll(lambda index, value: None)
+        self.idle()
+        if self.latest is not None:
+            loop.carry_on_from(self.latest)
         loop.obstacle = self._unheard()
-        self.loop, self._state, self._missed = loop, State.WAITING, 0
+        self.loop = self.latest = loop
+        self._state, self._missed = State.WAITING, 0
+
+    def idle(self) -> None:
+        """Take in measurements while no loop runs, so that angles go on unwrapping."""
+        self._listener.poll(self.latest.sensors.put if self.latest else lambda index, value: None)
 
     def detach(self) -> None:
         """Deliver the safe command, and send nothing more."""
@@ -44,8 +52,7 @@ class Link:
     def tick(self, loop: Loop, now: float) -> None:
         self._listener.poll(loop.sensors.put)
         self._sender.send(loop.tick(now))
-        if loop.obstacle:
-            loop.obstacle = self._unheard()
+        loop.obstacle = self._unheard()
         if loop.safety.state is not self._state:
             self._announce(loop.safety.state, loop.safety.reason)
 

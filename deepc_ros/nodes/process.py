@@ -18,6 +18,7 @@ from rclpy.signals import SignalHandlerOptions
 from deepc_ros.errors import ConfigError
 from deepc_ros.nodes.arguments import explain_refusal
 from deepc_ros.nodes.base import TickingNode, release_memory
+from deepc_ros.nodes.console import never_blocking
 from deepc_ros.nodes.main import stop_signals
 
 _SECOND = 1_000_000_000
@@ -34,6 +35,8 @@ def run(make_node: Callable[[], TickingNode]) -> int:
         executor = SingleThreadedExecutor()
         executor.add_node(node)
         with contextlib.ExitStack() as stack:
+            stack.enter_context(never_blocking(1))
+            stack.enter_context(never_blocking(2))
             if not node.simulated_time:
                 stack.enter_context(_serving(node, executor))
             stack.callback(node.halt)
@@ -97,7 +100,8 @@ def _keep_ticking(node: TickingNode, executor: Executor) -> None:
         if simulated:
             executor.spin_once(timeout_sec=0.02)  # It brings /clock.
         wait = 0 if simulated else origin + (slot + 1) * period - time.monotonic_ns()
-        if signal.sigtimedwait(stops, min(max(wait / _SECOND, 0), 0.25)):
+        time.sleep(min(max(wait / _SECOND, 0), 0.05))
+        if signal.sigtimedwait(stops, 0):  # If it waited, SIGCONT could make it report a signal.
             return
 
 

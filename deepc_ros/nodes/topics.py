@@ -65,7 +65,7 @@ class Listener:
     def __init__(self, node: Node, signals: Sequence[Signal]) -> None:
         self.absent: dict[int, str] = {}
         self._topics = []
-        for topic, members in _by_topic(signals).items():
+        for topic, members in _by_topic(node, signals).items():
             message, _ = _blank_message(members)
             keys = [key for _, signal in members for _, key in signal.field.steps]
             depth = _JOINT_DEPTH if any(isinstance(key, str) for key in keys) else 1
@@ -102,7 +102,7 @@ class Sender:
         self.types = ["double"] * len(signals)
         self._clock = node.get_clock()
         self._outlets = []
-        for topic, members in _by_topic(signals).items():
+        for topic, members in _by_topic(node, signals).items():
             message, types = _blank_message(members)
             header = getattr(message, "header", None)
             for (index, signal), kind in zip(members, types, strict=True):
@@ -143,11 +143,12 @@ class Sender:
             publisher.wait_for_all_acked(Duration(seconds=1))
 
 
-def _by_topic(signals: Sequence[Signal]) -> dict[str, list[tuple[int, Signal]]]:
+def _by_topic(node: Node, signals: Sequence[Signal]) -> dict[str, list[tuple[int, Signal]]]:
+    """Group the signals that are on one topic, however each spells it."""
     topics: dict[str, list[tuple[int, Signal]]] = {}
     for index, signal in enumerate(signals):
-        topics.setdefault(signal.topic, []).append((index, signal))
-    return topics
+        topics.setdefault(node.resolve_topic_name(signal.topic), []).append((index, signal))
+    return {members[0][1].topic: members for members in topics.values()}
 
 
 def _blank_message(members: Sequence[tuple[int, Signal]]) -> tuple[Any, list[str]]:
