@@ -5,6 +5,7 @@ The controller is the one that `from_data` and the nodes use: offset-free, with 
 
 from __future__ import annotations
 
+import copy
 from time import perf_counter
 
 import numpy as np
@@ -18,38 +19,46 @@ _SIZES = [
     *((20, signals, 4000) for signals in (1, 4, 8)),
     *((20, 2, samples) for samples in (1000, 16_000, 256_000)),
 ]
+_REFERENCES = np.repeat([1.0, -1.0] * 2, 15)
+_TURNS = 25
 
 
-def step_times(horizon: int, signals: int, samples: int) -> list[float]:
-    """Return the set-up in ms, then mean steps in µs: free, and saturating on OSQP and on DAQP."""
-    rng = np.random.default_rng(signals)
-    plant = random_plant(rng, signals, signals, order=2 * signals, noise=0.01)
-    recording = plant.record(rng.uniform(-1, 1, (samples, signals)))
-    library = Library.from_data([recording], past=15, horizon=horizon)
-    references = np.repeat([1.0, -1.0] * 20, 15)[:, None] * np.ones(signals)
-    results = []
-    for solver, limit in (("osqp", 1e6), ("osqp", 0.3), ("daqp", 0.3)):
-        settings = Settings(input_min=-limit, input_max=limit)
-        Controller(library, settings, solver)  # So that no import is timed.
-        start = perf_counter()
-        controller = Controller(library, settings, solver)
-        setup, total = perf_counter() - start, 0.0
-        plant.x[:] = 0
-        for reference in references:
-            y = plant.measure()
+class Run:
+    """One size under three controllers: with no limit, and saturating on OSQP and on DAQP."""
+
+    def __init__(self, horizon: int, signals: int, samples: int) -> None:
+        rng = np.random.default_rng(signals)
+        plant = random_plant(rng, signals, signals, order=2 * signals, noise=0.01)
+        recording = plant.record(rng.uniform(-1, 1, (samples, signals)))
+        library = Library.from_data([recording], past=15, horizon=horizon)
+        self._loops, self._totals = [], np.zeros(3)
+        for solver, limit in (("osqp", 1e6), ("daqp", 0.3), ("osqp", 0.3)):
             start = perf_counter()
-            u = controller.step(y, reference)
-            total += perf_counter() - start
-            plant.apply(u)
-        results.append(1e6 * total / len(references))
-    return [1e3 * setup, *results]
+            controller = Controller(library, Settings(input_min=-limit, input_max=limit), solver)
+            self._setup = perf_counter() - start
+            self._loops.append((controller, copy.deepcopy(plant)))
+
+    def take_turn(self) -> None:
+        for index, (controller, plant) in enumerate(self._loops):
+            for reference in np.outer(_REFERENCES, np.ones(len(plant.C))):
+                y, start = plant.measure(), perf_counter()
+                u = controller.step(y, reference)
+                self._totals[index] += perf_counter() - start
+                plant.apply(u)
+
+    def results(self) -> list[float]:
+        return [1e3 * self._setup, *(1e6 * self._totals / (_TURNS * len(_REFERENCES)))]
 
 
 def main() -> None:
+    runs = {size: Run(*size) for size in _SIZES}
+    for _ in range(_TURNS):
+        for run in runs.values():
+            run.take_turn()
     print_table(
-        "Growth of `Controller.step` on the defaults, with a past of 15",
-        ("Horizon", "Inputs = outputs", "Samples", "Set-up ms", "Free µs", "OSQP µs", "DAQP µs"),
-        ((*size, *step_times(*size)) for size in _SIZES),
+        "Growth of the mean `Controller.step` on the defaults, with a past of 15",
+        ("Horizon", "Inputs = outputs", "Samples", "Set-up ms", "Free µs", "DAQP µs", "OSQP µs"),
+        ((*size, *run.results()) for size, run in runs.items()),
     )
 
 

@@ -1,6 +1,7 @@
 """Step time, set-up time, memory and error of each way to solve the paper's cases.
 
-Each method runs in its own process, on the states of one closed loop under an exact solver.
+All get the states of one closed loop under an exact solver. They take turns, a few steps at a time,
+so that a change in the computer's pace meets them alike.
 """
 
 from __future__ import annotations
@@ -10,9 +11,7 @@ import contextlib
 import gc
 import importlib.util
 import io
-import itertools
 import sys
-from array import array
 from collections.abc import Callable
 from dataclasses import dataclass
 from time import perf_counter
@@ -42,7 +41,8 @@ _HEADER = (
     "Error",
 )
 _PATIENCE = 15.0  # Seconds of steps after which the slowest methods are cut short.
-_LEAST_SECONDS = 2.0  # The states are repeated for this long, to even out the machine's moods.
+_LEAST_STEPS = 3000  # The linear case's states are repeated to this many.
+_TURN = 30  # Steps.
 
 
 @dataclass(frozen=True)
@@ -78,27 +78,42 @@ def workload(case: cases.Case) -> Workload:
     return Workload(case, library, list(states), np.array(inputs), np.array(bounded))
 
 
-def measure(method: str, work: Workload) -> Timing:
-    """Time one call per state. The error is the first input's, as a share of the input range."""
-    states = [tuple(None if s is None else s.astype(float) for s in state) for state in work.states]
+def footprint(method: str, work: Workload) -> tuple[float, float]:
+    """Return the set-up's seconds, and the process's peak MiB after a few steps."""
     start = perf_counter()
-    solve, first_input = _prepare(method, work)
-    setup, steps, inputs = perf_counter() - start, array("d"), []
+    solve, _ = _prepare(method, work)
+    setup = perf_counter() - start
+    for state in work.states[:3]:
+        solve(*state)
+    return setup, memory_mib(field="VmHWM")
+
+
+def measure(methods: list[str], work: Workload) -> dict[str, Timing]:
+    """Time one call per state. The error is the first input's, as a share of the input range."""
+    repeats = 1 if work.case.name.startswith("Fleet") else _LEAST_STEPS // len(work.states)
+    states, prepared = repeats * work.states, {method: _prepare(method, work) for method in methods}
+    steps, inputs = {method: [] for method in methods}, {method: [] for method in methods}
     gc.disable()
-    began = perf_counter()
-    for index, state in enumerate(itertools.cycle(states), 1):
-        start = perf_counter()
-        answer = solve(*state)
-        steps.append(perf_counter() - start)
-        if index <= len(states):
-            inputs.append(first_input(answer))
-        if index % len(states) == 0 and start - began > _LEAST_SECONDS:
-            break
-        if method in (UNREDUCED, SLACKS, PEER) and perf_counter() - began > _PATIENCE:
-            break
+    for first in range(0, len(states), _TURN):
+        for method, (solve, first_input) in prepared.items():
+            if method in (UNREDUCED, SLACKS, PEER) and sum(steps[method]) > _PATIENCE:
+                continue
+            for state in states[first : first + _TURN]:
+                start = perf_counter()
+                answer = solve(*state)
+                steps[method].append(perf_counter() - start)
+                inputs[method].append(first_input(answer))
+    gc.enable()
+    exact = np.tile(work.inputs, (repeats, 1))
     span = work.case.settings.input_max - work.case.settings.input_min
-    error = np.abs(np.array(inputs) - work.inputs[: len(inputs)]).max() / span
-    return Timing(np.asarray(steps), setup, memory_mib(field="VmHWM"), error)
+    return {
+        method: Timing(
+            np.array(steps[method]),
+            *in_fresh_process(footprint, method, work),
+            error=np.abs(np.array(found) - exact[: len(found)]).max() / span,
+        )
+        for method, found in inputs.items()
+    }
 
 
 def _prepare(method: str, work: Workload) -> tuple[Callable, Callable]:
@@ -157,7 +172,7 @@ def _baseline(timings: dict[str, Timing]) -> float:
 
 
 def compare(work: Workload, methods: list[str]) -> dict[str, Timing]:
-    timings = {method: in_fresh_process(measure, method, work) for method in methods}
+    timings = measure(methods, work)
     baseline = _baseline(timings)
     print_table(
         f"{work.case.name}: a bound is active in {work.bounded.sum()} of {len(work.states)} steps",

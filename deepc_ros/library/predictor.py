@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import solve_triangular
 
 from deepc_ros.arrays import Array, triangular_factor
 from deepc_ros.library.layout import Layout
@@ -37,6 +36,8 @@ class Predictor:
         do not explain. Only noise excites the coordinates of the future outputs, and the
         projection and causal regularisers penalise those alone.
         """
+        from scipy.linalg import solve_triangular  # Loading a library is quicker without SciPy.
+
         norms = np.linalg.norm(matrix, axis=1)
         norms[norms == 0] = 1.0
         columns = [matrix, np.diag(np.sqrt(max(self.ridge, MIN_RIDGE)) * norms)]

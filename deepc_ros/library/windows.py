@@ -8,7 +8,6 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
-from scipy.linalg import lapack
 
 from deepc_ros.arrays import Array
 from deepc_ros.data.recording import Recording
@@ -52,6 +51,8 @@ def fold(blocks: Iterable[Array], rows: int) -> Array:
 
     F has the singular values and left vectors of H, at a size that does not depend on H's width.
     """
+    from scipy.linalg import lapack  # Loading a library is quicker without SciPy.
+
     triangle = np.zeros((rows, rows), order="F")
     for block in blocks:
         triangle = lapack.dtpqrt(0, min(rows, 16), triangle, block.T, overwrite_a=True)[0]
