@@ -11,9 +11,8 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from std_msgs.msg import Float64MultiArray
 
 from deepc_ros.config import bundled_config, load_config
-from deepc_ros.control.collection import CollectionLoop
 from deepc_ros.nodes.private import PrivateDomain
-from deepc_ros.plants.simulation import Simulation
+from deepc_ros.plants import rehearsal
 
 CONFIG = bundled_config("linear")
 
@@ -25,12 +24,7 @@ class Rig:
         self._domain, self._library = domain, folder / "library.yaml"
         self._arguments = ("--params-file", CONFIG, "-p", f"rate:={rate}", "--log-level", "error")
         config = load_config(CONFIG, {"rate": rate})
-        plant, loop, tick = Simulation(config), CollectionLoop(config), 0
-        while not loop.finished:
-            loop.sensors.put_all(plant.measure())
-            plant.apply(loop.tick(tick / rate))
-            tick += 1
-        config.build_library(loop.recordings()).save(self._library)
+        config.build_library(rehearsal.collect(config)).save(self._library)
         domain.start("simulator", *self._arguments)
         self.node = domain.node("benchmark")
         qos = QoSProfile(depth=4000, reliability=ReliabilityPolicy.BEST_EFFORT)

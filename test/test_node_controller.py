@@ -5,6 +5,8 @@
 import math
 import os
 import re
+import threading
+import types
 from pathlib import Path
 
 import pytest
@@ -16,6 +18,8 @@ from diagnostic_msgs.msg import DiagnosticStatus
 from geometry_msgs.msg import Twist, TwistStamped
 from rcl_interfaces.msg import ParameterEvent
 from std_msgs.msg import Float64, Float64MultiArray, MultiArrayDimension
+
+from deepc_ros.nodes.base import TickingNode
 
 
 def test_it_shows_its_state_and_takes_references(world, base):
@@ -144,3 +148,18 @@ def test_a_wrong_start_ends_with_the_cause_and_sends_nothing(world, arguments, w
     assert words in controller.output
     assert "Traceback" not in controller.output
     assert not commands
+
+
+def test_background_work_waits_for_a_tick_that_has_begun():
+    node, steps = types.SimpleNamespace(lock=threading.RLock()), []
+
+    def work():
+        with TickingNode.giving_way(node):
+            steps.append("built")
+
+    with node.lock:
+        (worker := threading.Thread(target=work)).start()
+        worker.join(0.2)
+        steps.append("ticked")
+    worker.join()
+    assert steps == ["ticked", "built"]

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
 import ctypes
 import sys
 import threading
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
@@ -81,6 +82,24 @@ class TickingNode(Node):
         """Do what is left after an orderly halt, and return the exit status."""
         return 0
 
+    @contextlib.contextmanager
+    def giving_way(self) -> Iterator[None]:
+        """Make this thread wait, at its next call, for any tick that has begun.
+
+        Otherwise the two would take turns at the interpreter, and the tick's solve run out of time.
+        """
+
+        def wait(*_: object) -> None:
+            with self.lock:
+                pass
+
+        earlier = sys.getprofile()
+        sys.setprofile(wait)
+        try:
+            yield
+        finally:
+            sys.setprofile(earlier)
+
     def _on_set_parameters(self, parameters: list[Parameter]) -> SetParametersResult:
         changes = _values(parameters)
         try:
@@ -89,7 +108,8 @@ class TickingNode(Node):
                     raise ConfigError("use_sim_time cannot change while the node runs. Restart it.")
                 if value is None:
                     raise ConfigError(f"{name} cannot be unset while the node runs. Give a value.")
-            self.change(self.config.changed(changes), list(changes))
+            with self.giving_way():
+                self.change(self.config.changed(changes), list(changes))
         except DeepcError as error:
             return SetParametersResult(successful=False, reason=str(error))
         return SetParametersResult(successful=True)

@@ -123,7 +123,12 @@ class ControllerNode(LifecycleNode, TickingNode):
         settings, solver = config.settings(), config["control.solver"]
         resolve(settings, library)  # These two raise now what the build would raise later.
         backend_named(solver)
-        building = self._builder.submit(Controller, library, settings, solver)
+
+        def build() -> Controller:
+            with self.giving_way():
+                return Controller(library, settings, solver)
+
+        building = self._builder.submit(build)
         self._builder.submit(release_memory)
         return building
 
