@@ -7,6 +7,8 @@ WHEELS ?= jazzy
 
 BIN := $(VENV)/bin
 READY := $(VENV)/.ready-$(or $(ROS_DISTRO),wheels-$(WHEELS))
+# Only an environment that this file made for another ROS is emptied.
+OTHER_ROS := $(filter-out $(READY),$(wildcard $(VENV)/.ready-*))
 # A sourced ROS brings pytest plugins that only suit its own pytest.
 PYTEST := PYTEST_DISABLE_PLUGIN_AUTOLOAD=1
 
@@ -26,7 +28,7 @@ lint: venv
 venv: $(READY)
 
 $(READY): setup.py requirements/lint.txt requirements/ros-$(WHEELS).txt
-	$(PYTHON) -m venv $(if $(wildcard $@),,--clear) $(if $(ROS_DISTRO),--system-site-packages) $(VENV)
+	$(PYTHON) -m venv $(if $(OTHER_ROS),--clear) $(if $(ROS_DISTRO),--system-site-packages) $(VENV)
 	$(BIN)/python -m pip install --quiet -e ".[daqp,bags,plot,mujoco,test]" -r requirements/lint.txt \
 		$(if $(ROS_DISTRO),,-r requirements/ros-$(WHEELS).txt)
 	touch $@
