@@ -42,6 +42,7 @@ class _Problem:
 
         s = settings
         self._per_row = per_row
+        self._zeros = [np.zeros(self.horizon * count) for count in sizes]
         self.weights = per_row(
             s.lambda_u, s.input_weight, s.lambda_u, np.inf, s.lambda_y, s.output_weight, default=0.0
         )
@@ -136,7 +137,6 @@ class WithSlacks(_Problem):
             verbose=False,
         )
         self._first = columns + np.flatnonzero(self.inputs[kept])[0]
-        self._zeros = [np.zeros(self.horizon * count) for count in sizes]
 
     def __call__(
         self, u_ini: Array, y_ini: Array, reference: Array, d_ini: Array | None = None
@@ -166,7 +166,6 @@ class InG(_Problem):
         self._first = matrix[self.inputs][: self.m]
         bounded = np.isfinite(self.lower) | np.isfinite(self.upper)
         self._bounds = self.lower[bounded], self.upper[bounded]
-        self._zeros = [np.zeros(self.horizon * count) for count in sizes]
         hessian = 2 * settings.lambda_g * np.eye(matrix.shape[1]) - self._pull @ matrix
         self._osqp = osqp.OSQP()
         self._osqp.setup(

@@ -1,7 +1,8 @@
-"""Writing a file so that neither a crash nor a full disk loses the one before it."""
+"""Decoding files, and writing one so that no crash or full disk loses the one before it."""
 
 from __future__ import annotations
 
+import codecs
 import itertools
 import os
 import secrets
@@ -11,6 +12,11 @@ from pathlib import Path
 from deepc_ros.errors import DeepcError
 
 PathLike = str | os.PathLike[str]
+
+
+def unicode_encoding(data: bytes) -> str:
+    """Return the codec for a YAML file: UTF-16 if it is marked so, or else UTF-8."""
+    return "utf-16" if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig"
 
 
 def write_safely(path: PathLike, text: str, *, keep: bool = True) -> Path | None:

@@ -51,8 +51,7 @@ def run(args: argparse.Namespace) -> int:
     except DeepcError:
         print(*reading.lines(), sep="\n", file=sys.stderr)  # They often hold the true cause.
         raise
-    spans = [signal.max - signal.min for signal in config.inputs] if config else None
-    verdict = assess(library, reading.recordings, spans)
+    verdict = assess(library, reading.recordings, config.input_spans if config else None)
     notes = [*reading.lines(), *_unused(reading, library)]
     backup = library.save(target)
     if report is not None:

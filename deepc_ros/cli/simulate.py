@@ -64,8 +64,7 @@ def run(args: argparse.Namespace) -> int:
     config, start = _config(args), time.perf_counter()
     recordings = rehearsal.collect(config)
     library = config.build_library(recordings)
-    spans = [signal.max - signal.min for signal in config.inputs]
-    for lines in (library.describe(), assess(library, recordings, spans).lines()):
+    for lines in (library.describe(), assess(library, recordings, config.input_spans).lines()):
         print(*lines, sep="\n", end="\n\n", flush=True)
 
     setpoints = _setpoints(config, library)

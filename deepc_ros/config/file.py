@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import codecs
 import math
 import re
 import sys
@@ -14,7 +13,7 @@ import yaml
 
 from deepc_ros.config.robot import Config
 from deepc_ros.errors import ConfigError
-from deepc_ros.files import PathLike
+from deepc_ros.files import PathLike, unicode_encoding
 
 NODES = ("deepc_collector", "deepc_controller", "deepc_simulator")
 LARGEST_FILE = 1_000_000
@@ -106,9 +105,8 @@ def _read_text(path: Path) -> str:
         data = file.read(LARGEST_FILE + 1)
     if len(data) > LARGEST_FILE:
         raise ConfigError("at over 1 MB it is too large for a robot config. Is it the library?")
-    wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:
-        return data.decode("utf-16" if wide else "utf-8-sig")
+        return data.decode(unicode_encoding(data))
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise ConfigError(f"line {line} is not UTF-8, which ROS needs. Save it as UTF-8.") from None

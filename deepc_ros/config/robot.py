@@ -72,6 +72,11 @@ class Config:
         return self.outputs + self.disturbances
 
     @property
+    def input_spans(self) -> list[float]:
+        """Each input's maximum minus its minimum."""
+        return [signal.max - signal.min for signal in self.inputs]
+
+    @property
     def names(self) -> dict[str, Any]:
         """The signals' names, as keyword arguments for `Recording`."""
         roles = ("input", "output", "disturbance")

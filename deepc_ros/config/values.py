@@ -8,8 +8,8 @@ from typing import Any
 
 from deepc_ros.config.schema import GENERAL, ROLES, Parameter
 from deepc_ros.errors import ConfigError, suggest
+from deepc_ros.library.file import PREFIX as LIBRARY_PREFIX
 
-LIBRARY_PREFIX = "library_file_data."
 OPTION_PREFIX = "simulator.options."
 _NOT_OURS = ("use_sim_time", "start_type_description_service")
 _NOT_OUR_PREFIXES = ("qos_overrides.", LIBRARY_PREFIX)

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import fdtrc
 
-from deepc_ros.arrays import Array
+from deepc_ros.arrays import Array, triangular_factor
 from deepc_ros.data.recording import Recording
 
 MOST_SAMPLES = 20_000  # More would change no finding, and only take longer.
@@ -120,7 +120,7 @@ def _f_tests(table: Array, groups: Sequence[np.ndarray]) -> list[float]:
     freedom = len(table) - table.shape[1]
     if freedom < 10:
         return [0.0] * len(groups)
-    triangle = np.asarray(np.linalg.qr(table, mode="r"))
+    triangle = triangular_factor(table)
     known, target = triangle[:, :-1], triangle[:, -1]
 
     def residual(columns: Array) -> float:

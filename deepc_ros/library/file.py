@@ -7,7 +7,6 @@ Every string is quoted, since rcl reads a bare `y` as a boolean.
 from __future__ import annotations
 
 import base64
-import codecs
 import hashlib
 import json
 import re
@@ -22,7 +21,7 @@ from numpy.typing import ArrayLike
 
 from deepc_ros.arrays import Array
 from deepc_ros.errors import LibraryError
-from deepc_ros.files import PathLike, write_safely
+from deepc_ros.files import PathLike, unicode_encoding, write_safely
 from deepc_ros.library.contents import Contents
 from deepc_ros.library.layout import Layout, Scaling
 from deepc_ros.library.predictor import Predictor
@@ -88,8 +87,7 @@ def _read(path: PathLike) -> str:
         ) from None
     except OSError as cause:
         raise LibraryError(f"Cannot read the library {path}: {cause.strerror}.") from cause
-    wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    return data.decode("utf-16" if wide else "utf-8-sig", errors="replace")
+    return data.decode(unicode_encoding(data), errors="replace")
 
 
 def _verified(values: dict[str, Any], source: str) -> Contents:

@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from deepc_ros.config.file import NODES, Sections, applies, parse_override, read_sections
-from deepc_ros.config.values import LIBRARY_PREFIX
 from deepc_ros.errors import DeepcError
+from deepc_ros.library.file import PREFIX as LIBRARY_PREFIX
 from deepc_ros.library.library import Library
 
 

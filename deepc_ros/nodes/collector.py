@@ -101,8 +101,7 @@ class CollectorNode(TickingNode):
     def _judge(self, library: Library, reading: Reading) -> None:
         """Print the verdict and write the report. The library stands even if either fails."""
         try:
-            spans = [signal.max - signal.min for signal in self.config.inputs]
-            verdict = assess(library, reading.recordings, spans)
+            verdict = assess(library, reading.recordings, self.config.input_spans)
             for line in verdict.lines():
                 (self.log.info if verdict.good else self.log.warn)(line)
             if self.config["collect.report"]:

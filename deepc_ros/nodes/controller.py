@@ -11,13 +11,13 @@ from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
 
 from deepc_ros import Controller, Library
 from deepc_ros.config import Config
-from deepc_ros.config.values import LIBRARY_PREFIX
 from deepc_ros.control.commands import Commands
 from deepc_ros.control.defaults import resolve
 from deepc_ros.control.reference import Reference
 from deepc_ros.control.solvers import backend_named
 from deepc_ros.control.tracking import ControlLoop
 from deepc_ros.errors import DeepcError
+from deepc_ros.library.file import PREFIX as LIBRARY_PREFIX
 from deepc_ros.nodes.base import TickingNode, release_memory
 from deepc_ros.nodes.link import Link
 from deepc_ros.nodes.reference_topic import ReferenceTopic
