@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from deepc_ros.report.verdict import Verdict
 
 _ROLES = ("inputs", "outputs", "disturbances")
-_CHOICES = ("past", "horizon", "rank", "ridge", "structure", "method")
+_CHOICES = ("past", "horizon", "rank", "ridge", "structure", "method", "schedule")
 
 
 def add_parser(subparsers: Any) -> None:
@@ -52,7 +52,8 @@ def run(args: argparse.Namespace) -> int:
     except DeepcError:
         print(*reading.lines(), sep="\n", file=sys.stderr)  # They often hold the true cause.
         raise
-    verdict = assess(library, reading.recordings, config.input_spans if config else None)
+    spans, sweep = (config.input_spans, config["collect.sweep"]) if config else (None, None)
+    verdict = assess(library, reading.recordings, spans, sweep)
     notes = [*reading.lines(), *_unused(reading, library)]
     backup = verdict.kept_in(library).save(target)
     predicted = forecast(library, config.settings() if config else None)
@@ -169,7 +170,7 @@ def _sources(args: argparse.Namespace, config: Config | None, role: str) -> tupl
 
 
 def _library(args: argparse.Namespace, config: Config | None, reading: Reading) -> Library:
-    from deepc_ros.control.design import design
+    from deepc_ros.control.schedule_design import design_along
     from deepc_ros.library.library import Library
 
     if not reading.recordings:
@@ -179,9 +180,11 @@ def _library(args: argparse.Namespace, config: Config | None, reading: Reading) 
         changed = config.changed({f"library.{name}": value for name, value in choices.items()})
         return changed.build_library(reading.recordings)
     if choices.pop("method", "auto") == "auto":
-        return design(reading.recordings, **choices)
-    if "ridge" in choices or not {"past", "horizon"} <= set(choices):
-        raise ConfigError("--method paper chooses nothing: give --past and --horizon, no --ridge.")
+        return design_along(reading.recordings, **choices)
+    if {"ridge", "schedule"} & set(choices) or not {"past", "horizon"} <= set(choices):
+        raise ConfigError(
+            "--method paper chooses nothing: give --past and --horizon, no --ridge or --schedule."
+        )
     return Library.build(reading.recordings, **choices)
 
 

@@ -50,6 +50,8 @@ def _add_library(group: argparse._ArgumentGroup) -> None:
     group.add_argument("--ridge", type=float, metavar="SHARE",
                        help="noise assumed on each signal, as a share of its variance")
     group.add_argument("--structure", choices=("hankel", "page"), help="default: hankel")
+    group.add_argument("--schedule", metavar="SIGNAL", help="make several libraries along this "
+                       "output or disturbance, such as a speed (default: one library)")
     group.add_argument("--method", choices=("auto", "paper"),
                        help="paper is the paper's plain library; it needs --past and --horizon")
 

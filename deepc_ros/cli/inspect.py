@@ -44,7 +44,7 @@ def run(args: argparse.Namespace) -> int:
         summary["closed_loop"] = predicted.facts()
         summary["timing"] = vars(timing) | {"fast_enough": timing.fast_enough}
         if not args.json:
-            print("", f"The library matches {args.config}.", sep="\n")
+            print("", f"The library matches {args.config}.", *config.mismatches(library), sep="\n")
             print(*predicted.lines(), *predicted.warnings(), *timing.lines(), sep="\n")
     if args.json:
         print(json.dumps(summary, indent=2))
@@ -53,6 +53,7 @@ def run(args: argparse.Namespace) -> int:
 
 def facts(library: Library) -> dict[str, Any]:
     """Return what `--json` says about any library."""
+    schedule = library.schedule
     return {
         "samples": library.samples,
         "dt": library.dt,
@@ -65,6 +66,8 @@ def facts(library: Library) -> dict[str, Any]:
         "inputs": list(library.input_names),
         "outputs": list(library.output_names),
         "disturbances": list(library.disturbance_names),
+        "schedule": schedule
+        and {"signal": schedule.name, "points": schedule.points, "edges": schedule.edges},
         "fit_percent": list(library.fit_percent),
         "offset_free_fit_percent": list(
             library.tuning.offset_free_fit_percent if library.tuning else ()

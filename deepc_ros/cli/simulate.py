@@ -72,7 +72,7 @@ def run(args: argparse.Namespace) -> int:
     recordings = rehearsal.collect(config, own)
     library = config.build_library(recordings)
     verdict, predicted = (
-        assess(library, recordings, config.input_spans),
+        assess(library, recordings, config.input_spans, config["collect.sweep"]),
         forecast(library, config.settings()),
     )
     for lines in (library.describe(), verdict.lines(), predicted.lines() + predicted.warnings()):
@@ -81,6 +81,13 @@ def run(args: argparse.Namespace) -> int:
     setpoints = _setpoints(config, library)
     trace, loop = rehearsal.control(config, library, setpoints, args.ticks, own)
     print(*tracking_errors(config, trace, len(setpoints)), sep="\n")
+    if trace.outside:
+        print(f"For part of the run, {trace.outside}")
+    if adaptation := loop.adaptation:
+        print(
+            f"Adaptation: {adaptation.updates} updates, {adaptation.refusals} refused, "
+            f"{adaptation.returns} taken back. The library is for a {adaptation.change}."
+        )
     if solves := loop.solves.count:
         mean, worst = 1e3 * loop.solves.total / solves, 1e3 * loop.solves.worst
         print(f"Step time: mean {mean:.3f} ms, worst {worst:.3f} ms.")

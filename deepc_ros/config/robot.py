@@ -12,6 +12,7 @@ import numpy as np
 from deepc_ros.arrays import Array
 from deepc_ros.config.messages import read_messages
 from deepc_ros.config.parameter_file import NODES, read_parameters
+from deepc_ros.config.scheduling import NOT_BOTH, check_schedule
 from deepc_ros.config.signals import (
     Signal,
     check_input,
@@ -21,7 +22,7 @@ from deepc_ros.config.signals import (
     read_source,
 )
 from deepc_ros.config.values import OPTION_PREFIX, UNSET, described_signals, expand, is_ours
-from deepc_ros.control.design import design
+from deepc_ros.control.schedule_design import design_along
 from deepc_ros.control.settings import Settings
 from deepc_ros.data.recording import Recording
 from deepc_ros.errors import ConfigError, LibraryError
@@ -76,6 +77,7 @@ class Config:
         self.messages = read_messages(self._values, self.inputs)
         heard = (*self.measured, *filter(None, self.applied + self.followed))
         check_topics(self.inputs, heard, [message.topic for message in self.messages])
+        check_schedule(self._values, self.measured)
         self._library_choices()
         self.settings()
 
@@ -151,7 +153,7 @@ class Config:
         """Build the library that the `library.*` parameters ask for."""
         if self["library.method"] == "paper":
             return Library.build(recordings, **self._library_choices())
-        return design(recordings, self.settings(real_time=False), **self._library_choices())
+        return design_along(recordings, self.settings(real_time=False), **self._library_choices())
 
     def check_library(self, library: Library) -> None:
         """Raise LibraryError if `library` was made for other signals or another rate."""
@@ -165,10 +167,33 @@ class Config:
     def check_fit_for_control(self, library: Library) -> None:
         """Do `check_library`, and refuse a library with which a controller could only do harm."""
         self.check_library(library)
+        if self["control.adapt"]:
+            self.check_adaptable(library)
         if not self["safety.allow_no_effect"] and not inputs_have_effect(library):
             raise LibraryError(
                 "In this library, no input has any effect on any output. Were the motors off while "
                 "it was recorded? Collect again. To use it anyway, set safety.allow_no_effect."
+            )
+
+    def mismatches(self, library: Library) -> list[str]:
+        """Return what is allowed about using `library`, but may be a mistake."""
+        name, schedule = self["library.schedule"], library.schedule
+        if name is None or (schedule and self.measured[schedule.signal].name == name):
+            return []
+        return [
+            f"library.schedule is {name!r}, but this library was not made along that, and is used "
+            "as it is. Build it again from its recording, with `deepc build --config`."
+        ]
+
+    def check_adaptable(self, library: Library) -> None:
+        """Raise LibraryError unless `control.adapt` can update `library`."""
+        if library.schedule:
+            raise LibraryError(f"{NOT_BOTH}, or build this library again without its schedule.")
+        if not (library.tuning and library.predictor.offset_free and library.scaling.applied):
+            raise LibraryError(
+                "control.adapt needs a scaled, offset-free library, or it would take a load for a "
+                "change. Build it again without library.method and library.scaled, or turn "
+                "control.adapt off."
             )
 
     def settings(self, real_time: bool = True) -> Settings:
@@ -199,6 +224,8 @@ class Config:
                 'library.method "paper" chooses nothing: give library.past and library.horizon, '
                 "and no library.ridge."
             )
+        if "schedule" in choices:  # The recordings may have other names, or none.
+            choices["schedule"] = [each.name for each in self.measured].index(choices["schedule"])
         return choices
 
     def _setting_values(self) -> dict[str, Any]:

@@ -166,6 +166,9 @@ COLLECT = (
       "Ticks spent on each level: one number, or the shortest and the longest. A multisine "
       "fades above the matching frequency.", (1, 12)),
     P("collect.seed", k.integer(0), "The same seed gives the same excitation.", 0),
+    P("collect.sweep", k.several(k.FINITE, "two finite numbers", 2),
+      "Two values of the output in `library.schedule`. The setpoint of its `gains` goes slowly to "
+      "the first, to the second, and back to where it began."),
     P("collect.append", k.FLAG,
       "Add this run to those in the recording file, and build the library from all.", False),
     P("collect.recording_file", k.TEXT, "Where the raw samples go, as CSV.",
@@ -190,6 +193,9 @@ LIBRARY = (
     P("library.paired", k.FLAG, "Pair each command with the measurement that follows it.",
       unset='true for "auto"'),
     P("library.scaled", k.FLAG, "Scale each signal before the reduction.", unset='true for "auto"'),
+    P("library.schedule", k.TEXT,
+      "The name of an output or a disturbance, such as a speed, along which the robot's response "
+      "changes. The recording then becomes several libraries along it."),
 )
 
 _MATRIX = "one for all, one per signal, or a matrix row by row."
@@ -225,6 +231,9 @@ CONTROL = (
     P("control.disturbance_future", k.choice("zero", "hold"),
       "What disturbances are expected to do over the horizon: become 0, or stay.",
       unset='"hold" if offset-free, or else "zero"', live=True),
+    P("control.adapt", k.FLAG,
+      "Whether to update the library while controlling, for a robot that changes with time.",
+      False),
     P("control.time_limit", k.POSITIVE, "Seconds that one solve may take.",
       unset="70 % of the period", live=True),
 )

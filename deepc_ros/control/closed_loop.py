@@ -26,6 +26,9 @@ class Margins(NamedTuple):
     delay: float
 
 
+SOUND = Margins(least_gain=0.75, most_gain=1.5, delay=1.0)  # Anything less is thin.
+
+
 class ClosedLoop:
     """A `Model` under the first input of each plan: u(k) = K_u u_ini + K_y y_ini + K_r reference.
 

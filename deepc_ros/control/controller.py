@@ -10,10 +10,11 @@ from numpy.typing import ArrayLike
 
 from deepc_ros.arrays import Array, frozen
 from deepc_ros.control.defaults import resolve
-from deepc_ros.control.design import design
 from deepc_ros.control.law import Law
 from deepc_ros.control.plan import Plan
 from deepc_ros.control.recorded_range import within_recorded_range
+from deepc_ros.control.schedule_design import design_along
+from deepc_ros.control.scheduled_law import ScheduledLaw
 from deepc_ros.control.settings import Settings
 from deepc_ros.control.solvers import backend_named
 from deepc_ros.control.window import Window
@@ -30,6 +31,7 @@ class Controller:
     Attributes:
         library: The data.
         settings: The settings in force, with every default filled in.
+        given: The settings as they were given, and the solver's name.
         window: The recent ticks, for `step` and `propose`.
     """
 
@@ -41,11 +43,18 @@ class Controller:
                 "Controller takes a Library and Settings. For recordings, see from_data."
             )
         self.library = library
-        self.settings = within_recorded_range(resolve(settings or Settings(), library), library)
+        given, backend = settings or Settings(), backend_named(solver)
+        self.given = given, solver
+        self.settings = resolve(given, library)
+        self._law: Law | ScheduledLaw
+        if library.schedule:
+            self._law = ScheduledLaw(library.schedule, given, backend)
+        else:
+            self.settings = within_recorded_range(self.settings, library)
+            self._law = Law(library, self.settings, backend)
         usual_input = library.scaling.offset[: library.m]
         resting_input = np.clip(usual_input, self.settings.input_min, self.settings.input_max)
         self.window = Window(library.layout, resting_input)
-        self._law = Law(library, self.settings, backend_named(solver))
         self._setpoint_shape = (library.p,)
         self._plan: Plan | None = None
         self._applied = 0
@@ -62,10 +71,11 @@ class Controller:
     ) -> Controller:
         """Return an offset-free controller, choosing for this loop whatever is not given.
 
-        `choices` are the other arguments of `Library.from_data`, such as `past` and `rank`.
+        `choices` are the other arguments of `Library.from_data`, such as `past` and `rank`;
+        or `schedule`, the name of a measured signal to make several libraries along.
         `controller.library.describe()` lists what was chosen.
         """
-        return cls(design(recordings, settings, horizon=horizon, **choices), settings, solver)
+        return cls(design_along(recordings, settings, horizon=horizon, **choices), settings, solver)
 
     def solve(
         self,

@@ -26,7 +26,7 @@ from deepc_ros.library.model import Model
 
 _PASTS = (10, 15, 25)  # A shorter one has too few samples to tell noise from motion.
 _RIDGES = (1e-5, 1e-4)  # A larger one makes a sticky robot look weaker than it is.
-_RATE_SHARES = (0.2, 1.0, 3.0, 10.0, 30.0)
+RATE_SHARES = (0.2, 1.0, 3.0, 10.0, 30.0)
 _STRONGER, _WEAKER, _LATER = 2.3, 0.45, 1.25  # Twice, half and a tick, with room to spare.
 _LOAD = 0.2  # In an input's spreads, for each step of the reference by an output's spread.
 _REST = 30  # Horizons of sensor noise for each such step.
@@ -77,11 +77,15 @@ def design(
 
 
 class Judge(NamedTuple):
-    """Tries controllers with these settings on this model, which they should bear `stronger`."""
+    """Tries controllers with these settings on this model, which they should bear `stronger`.
+
+    `strength` is how much the robot's inputs now do, against those that set the library's spreads.
+    """
 
     settings: Settings
     model: Model
     stronger: float
+    strength: float = 1.0
 
     def cost(self, library: Library) -> float:
         """Return the cost of reference steps, loads and noise, raised for each thin margin:
@@ -98,16 +102,15 @@ class Judge(NamedTuple):
             return np.inf
         u_spread, _, y_spread = (library.scaling.spread[kind] for kind in library.layout.kinds)
         # One experiment a column. Noise at every tick costs as much as one error of this size.
-        sizes = np.concatenate(
-            [y_spread, _LOAD * u_spread, np.sqrt(_REST * library.horizon) * self.model.noise]
-        )
+        noise_size = np.sqrt(_REST * library.horizon) * self.model.noise
+        sizes = np.concatenate([y_spread, _LOAD * u_spread / self.strength, noise_size])
         experiments = np.diag(sizes)[:, np.r_[loop.tracked, p : 2 * p + m]]
         reference, load, noise = np.vsplit(experiments, [p, p + m])
         u, y = loop.respond(steps, reference, load, noise)
         errors = np.sum((y - reference) ** 2, axis=(0, 2))
         changes = np.sum(np.diff(u, axis=0, prepend=0) ** 2, axis=(0, 2))
         cost = tracking_weights(settings, library) @ errors
-        cost += _EFFORT * usual_rate_weight(settings, library) @ changes
+        cost += _EFFORT * self.strength**2 * usual_rate_weight(settings, library) @ changes
         shortfalls = (
             self.stronger / margins.most_gain,
             max(margins.least_gain / _WEAKER, 1),
@@ -141,7 +144,7 @@ def _search(pilot: Library, judge: Judge, pasts: list[int]) -> Choice:
     def with_best_share(past: int, ridge: float) -> Choice:
         """Raise the rate weight from its least until that has twice failed to pay."""
         tried: list[Choice] = []
-        for share in _RATE_SHARES:
+        for share in RATE_SHARES:
             tried.append(Choice(past, ridge, share))
             if len(tried) > 2 and min(map(cost, tried[:-2])) < min(map(cost, tried[-2:])):
                 break

@@ -74,9 +74,16 @@ class Recording:
         """Return a stretch of this recording, such as `recording[:300]`. It shares the samples."""
         if not isinstance(samples, slice) or samples.step not in (None, 1):
             raise DataError("A recording is cut with a plain slice, such as recording[:300].")
-        part = object.__new__(Recording)
-        vars(part).update(vars(self), u=self.u[samples], y=self.y[samples], d=self.d[samples])
-        return part
+        return self._with(u=self.u[samples], y=self.y[samples], d=self.d[samples])
+
+    def with_d(self, d: Array) -> Recording:
+        """Return this recording with other values, of the same shape, for its disturbances."""
+        return self._with(d=_samples(d, "d").reshape(self.d.shape))
+
+    def _with(self, **samples: Array) -> Recording:
+        other = object.__new__(Recording)
+        vars(other).update(vars(self), **samples)
+        return other
 
     def __repr__(self) -> str:
         m, p, q = self.u.shape[1], self.y.shape[1], self.d.shape[1]

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from deepc_ros.arrays import Array
 from deepc_ros.library.layout import Layout, Scaling
 from deepc_ros.library.predictor import Predictor
+from deepc_ros.library.schedule import Schedule
 from deepc_ros.library.tuning import Tuning
 
 
@@ -22,6 +23,7 @@ class Contents:
         input_names, output_names, disturbance_names: Empty if the recordings had no names.
         tuning: What `from_data` chose; None after `build`.
         advice: That of the verdict on its data: empty if they are good, None if not judged.
+        schedule: The libraries that control in its place, if it was made along a signal.
     """
 
     matrix: Array
@@ -36,6 +38,7 @@ class Contents:
     scaling: Scaling
     tuning: Tuning | None
     advice: tuple[str, ...] | None = None
+    schedule: Schedule | None = None
 
     @property
     def rank(self) -> int:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from deepc_ros.library.contents import Contents
+from deepc_ros.library.schedule import Schedule
 
 POOR_FIT = 50.0  # Percent.
 
@@ -30,6 +31,10 @@ def describe(library: Contents) -> list[str]:
         "rank": f"{library.rank} of {len(library.singular_values)}"
         + (origin("rank") if tuning else ""),
     }
+    if library.schedule:  # Each of its libraries has choices of its own.
+        del facts["rank"]
+        facts |= _schedule(library.schedule)
+        tuning = None
     if tuning:
         facts["regulariser"] = f"causal, ridge {tuning.predictor.ridge:g}{origin('ridge')}"
     if tuning and tuning.rate_share:
@@ -51,6 +56,23 @@ def doubts(library: Contents) -> list[str]:
     if not advice:
         return []
     return ["The verdict on this library's data was poor:", *(f"- {text}" for text in advice)]
+
+
+def _schedule(schedule: Schedule) -> dict[str, str]:
+    count, edges = len(schedule.points), schedule.edges
+    facts = {
+        "schedule": f"{count} libraries along {schedule.name}"
+        if count > 1
+        else f"one library, as more along {schedule.name} would predict no better"
+    }
+    for i, (point, library) in enumerate(zip(schedule.points, schedule.libraries, strict=True)):
+        fits, share = library.tuning.offset_free_fit_percent, library.tuning.rate_share
+        facts[f"library {i + 1}"] = (
+            f"at {point:.4g}, from {edges[i]:.4g} to {edges[i + 1]:.4g}; "
+            f"{library.samples} samples, rank {library.rank}, {share:g} times the usual rate weight"
+            + (f"; offset-free fit {_percents(fits)}" if fits else "")
+        )
+    return facts
 
 
 def _signals(library: Contents) -> dict[str, str]:

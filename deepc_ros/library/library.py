@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numbers
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -52,7 +53,7 @@ class Library(Contents):
         """
         runs = building.checked_runs(recordings)
         layout = building.layout_for(runs, past, horizon, structure, paired)
-        return cls(**vars(building.build(runs, layout, rank, scaled, order)))
+        return cls._of(building.build(runs, layout, rank, scaled, order))
 
     @classmethod
     def from_data(
@@ -79,19 +80,28 @@ class Library(Contents):
             runs, 2 if past is None else past, 2 if horizon is None else horizon, structure, paired
         )
         rank = "auto" if rank is None else rank
-        return cls(**vars(building.tune(runs, smallest, past, horizon, rank, ridge, scaled)))
+        return cls._of(building.tune(runs, smallest, past, horizon, rank, ridge, scaled))
 
     @classmethod
     def load(cls, path: PathLike) -> Library:
         """Return the library in a file. Needs no ROS."""
-        return cls(**vars(library_file.load(path)))
+        return cls._of(library_file.load(path))
 
     @classmethod
     def from_parameters(cls, parameters: Mapping[str, Any]) -> Library:
         """Return the library among the parameters that ROS read from its file."""
-        return cls(
-            **vars(library_file.from_parameters(parameters, "The library in the parameters"))
-        )
+        return cls._of(library_file.from_parameters(parameters, "The library in the parameters"))
+
+    @classmethod
+    def _of(cls, contents: Contents) -> Library:
+        if schedule := contents.schedule:
+            schedule = replace(schedule, libraries=tuple(map(cls._of, schedule.libraries)))
+        return cls(**{**vars(contents), "schedule": schedule})
+
+    @property
+    def members(self) -> tuple[Library, ...]:
+        """The libraries that control: those of its schedule, or else itself."""
+        return self.schedule.libraries if self.schedule else (self,)
 
     def save(self, path: PathLike) -> Path | None:
         """Write a ROS 2 parameter file atomically. Return where a replaced file was kept."""

@@ -25,23 +25,25 @@ from deepc_ros.files import PathLike, unicode_encoding, write_safely
 from deepc_ros.library.contents import Contents
 from deepc_ros.library.layout import Layout, Scaling
 from deepc_ros.library.predictor import Predictor
+from deepc_ros.library.schedule import Schedule
 from deepc_ros.library.tuning import Tuning
 from deepc_ros.yaml_hazards import first_hazard
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # A library with no schedule is written as format 1, which it fits.
 PREFIX = "library_file_data."
 
 _GROUP = PREFIX.rstrip(".")
 _NAMES = ("input_names", "output_names", "disturbance_names")
 _MAX_BYTES = 256 * 2**20  # Above the largest library, 4000 x 4000.
-_MATRIX = re.compile(r'^( +matrix: )"([A-Za-z0-9+/=]*)"', re.MULTILINE)
+_MATRIX = re.compile(r'^( +((?:point_\d+\.)?matrix): )"([A-Za-z0-9+/=]*)"', re.MULTILINE)
 _CURE = "Restore it from a copy, or make it again from its recording with `deepc build`."
 
 
 def save(library: Contents, path: PathLike) -> Path | None:
     values = _encode(library)
     values["checksum"] = _checksum(values)
-    values["matrix"] = values.pop("matrix")  # Last, so that `head` shows the rest.
+    for key in [key for key in values if key.endswith("matrix")]:
+        values[key] = values.pop(key)  # Last, so that `head` shows the rest.
     lines = [
         "# A deepc_ros data library. Do not edit it: `deepc inspect` shows what it holds.",
         "/**:",
@@ -54,9 +56,8 @@ def save(library: Contents, path: PathLike) -> Path | None:
 
 def load(path: PathLike) -> Contents:
     text = _read(path)
-    matrix = _MATRIX.search(text)  # Megabytes that the YAML parser need not crawl through.
-    if matrix:
-        text = f'{text[: matrix.start()]}{matrix[1]}""{text[matrix.end() :]}'
+    matrices = {found[2]: found[3] for found in _MATRIX.finditer(text)}
+    text = _MATRIX.sub(r'\1""', text)  # Megabytes that the YAML parser need not crawl through.
     if _GROUP not in text:
         raise LibraryError(
             f"{path} is not a deepc_ros library. Give a file that the collector or "
@@ -68,13 +69,11 @@ def load(path: PathLike) -> Contents:
         values = dict(yaml.safe_load(text)["/**"]["ros__parameters"][_GROUP])
     except (yaml.YAMLError, LookupError, TypeError, ValueError):
         raise LibraryError(f"{path} is damaged: it is cut short or garbled. {_CURE}") from None
-    if matrix:
-        values["matrix"] = matrix[2]
-    return _verified(values, str(path))
+    return _verified(values | matrices, str(path))
 
 
 def from_parameters(parameters: Mapping[str, Any], source: str) -> Contents:
-    values = {k.removeprefix(PREFIX): v for k, v in parameters.items() if k.startswith(PREFIX)}
+    values = _under(PREFIX, parameters)
     if not values:
         raise LibraryError("There is no library. Collect first, then pass the file that it writes.")
     return _verified(values, source)
@@ -115,7 +114,7 @@ def _checksum(values: Mapping[str, Any]) -> str:
 
 def _encode(library: Contents) -> dict[str, Any]:
     values = {
-        "format_version": FORMAT_VERSION,
+        "format_version": FORMAT_VERSION if library.schedule else 1,
         **{key: list(getattr(library, key)) for key in _NAMES},
         "rate": f"{1 / library.dt:g} Hz",  # For people; `dt` is exact.
         **asdict(library.layout),
@@ -142,6 +141,15 @@ def _encode(library: Contents) -> dict[str, Any]:
         }
     if library.advice is not None:
         values |= {"verdict": "poor" if library.advice else "good", "advice": list(library.advice)}
+    if schedule := library.schedule:
+        values |= {
+            "schedule_signal": schedule.signal,
+            "schedule_name": [schedule.name],
+            "schedule_edges": _pack(schedule.edges),
+            "schedule_points": _pack(schedule.points),
+        }
+        for i, member in enumerate(schedule.libraries):
+            values |= {f"point_{i}.{key}": value for key, value in _encode(member).items()}
     return {key: value for key, value in values.items() if value not in ([], "")}  # rcl has no [].
 
 
@@ -160,6 +168,12 @@ def _decode(values: Mapping[str, Any]) -> Contents:
             tuple(reals("offset_free_fit_percent").tolist()),
             reals("rate_share").item() if "rate_share" in values else None,
         )
+    schedule = None
+    if "schedule_signal" in values:
+        edges, points = (tuple(reals(f"schedule_{key}").tolist()) for key in ("edges", "points"))
+        members = tuple(_decode(_under(f"point_{i}.", values)) for i in range(len(points)))
+        [name] = values["schedule_name"]
+        schedule = Schedule(values["schedule_signal"], name, edges, points, members)
     return Contents(
         matrix=reals("matrix").reshape(layout.rows, values["rank"]),
         singular_values=reals("singular_values"),
@@ -169,9 +183,14 @@ def _decode(values: Mapping[str, Any]) -> Contents:
         layout=layout,
         scaling=Scaling(reals("centre"), reals("spread"), values["scaled"]),
         tuning=tuning,
+        schedule=schedule,
         advice=tuple(values.get("advice", ())) if "verdict" in values else None,
         **{key: tuple(values.get(key, ())) for key in _NAMES},
     )
+
+
+def _under(prefix: str, values: Mapping[str, Any]) -> dict[str, Any]:
+    return {key.removeprefix(prefix): x for key, x in values.items() if key.startswith(prefix)}
 
 
 def _pack(reals: ArrayLike) -> str:

@@ -76,6 +76,10 @@ class LoadObserver:
         place[:, -layout.p :] = np.linalg.inv(triangular_factor(newest.T).T)
         self.matrix = _on_state(np.vstack([rows, level, place]), library)
 
+    def estimate(self, state: Array) -> Array:
+        """Return `matrix @ state`."""
+        return self.matrix.dot(state)
+
     def complete(self, y: Array, unknown: np.ndarray) -> Array:
         """Return `y` with its `unknown` outputs as they are when the robot rests at the others."""
         (inputs, _, outputs), centre = self._library.layout.kinds, self._library.scaling.centre

@@ -5,6 +5,7 @@ from __future__ import annotations
 import shlex
 import sys
 
+from deepc_ros.config import Config
 from deepc_ros.data.recording import Recording
 from deepc_ros.errors import DeepcError
 from deepc_ros.library.library import Library
@@ -40,6 +41,7 @@ class CollectorNode(TickingNode):
             f"The robot will move for {self._loop.wanted * config.dt:.0f} s: "
             f"{config['collect.excitation']} excitation of "
             f"{', '.join(f'{signal.name} by ±{size:.3g}' for signal, size in amplitudes)}. "
+            + _sweep_notice(config)
             + (f"This adds to {earlier} earlier samples. " if earlier else "")
             + "Ctrl-C stops it."
         )
@@ -82,7 +84,8 @@ class CollectorNode(TickingNode):
                 for line in reading.lines():
                     self.log.info(line)
                 library = self.config.build_library(reading.recordings)
-                verdict = assess(library, reading.recordings, self.config.input_spans)
+                spans, sweep = self.config.input_spans, self.config["collect.sweep"]
+                verdict = assess(library, reading.recordings, spans, sweep)
                 predicted = forecast(library, self.config.settings())
             backup = verdict.kept_in(library).save(self.config.library_file)
         except (KeyboardInterrupt, DeepcError) as error:
@@ -134,3 +137,9 @@ class CollectorNode(TickingNode):
             "The recording is kept. Add to it with collect.append set to true, or make a library "
             f"of it as it is: deepc build {path} -o {shlex.quote(str(self.config.library_file))}"
         )
+
+
+def _sweep_notice(config: Config) -> str:
+    if not (sweep := config["collect.sweep"]):
+        return ""
+    return f"Meanwhile {config['library.schedule']} goes to {sweep[0]:g}, {sweep[1]:g} and back. "

@@ -12,10 +12,12 @@ from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
 from deepc_ros.config import Config
 from deepc_ros.control.controller import Controller
 from deepc_ros.control.defaults import resolve
+from deepc_ros.control.settings import Settings
 from deepc_ros.control.solvers import backend_named
 from deepc_ros.errors import DeepcError
 from deepc_ros.library.library import Library
 from deepc_ros.library.library_file import PREFIX as LIBRARY_PREFIX
+from deepc_ros.nodes.adaptation_services import AdaptationServices
 from deepc_ros.nodes.link import Link
 from deepc_ros.nodes.qos import unused_overrides
 from deepc_ros.nodes.reference_sources import ReferenceSources
@@ -23,7 +25,8 @@ from deepc_ros.nodes.reference_topic import ReferenceTopic
 from deepc_ros.nodes.telemetry import Telemetry
 from deepc_ros.nodes.ticking_node import TickingNode, release_memory
 from deepc_ros.nodes.topics import Listener
-from deepc_ros.nodes.worker import in_worker
+from deepc_ros.nodes.worker import Worker, in_worker
+from deepc_ros.runtime.adaptation import Adaptation
 from deepc_ros.runtime.commands import Commands
 from deepc_ros.runtime.control_loop import ControlLoop
 from deepc_ros.runtime.feedback import Feedback
@@ -50,6 +53,10 @@ class ControllerNode(LifecycleNode, TickingNode):
         self._loop: ControlLoop | None = None
         self._builder = ThreadPoolExecutor(1)
         self._building: Future[Controller] | None = None
+        self._adaptation: Adaptation | None = None
+        self._reviewer = Worker()
+        if self.config["control.adapt"]:
+            AdaptationServices(self, lambda: self._adaptation)
         self._refusal = ""
         for service in self.services:
             if service.srv_type is ChangeState:
@@ -72,7 +79,7 @@ class ControllerNode(LifecycleNode, TickingNode):
     def on_cleanup(self, state: Any) -> TransitionCallbackReturn:
         with self.lock:
             self.halt()
-            self._controller = self._building = None
+            self._controller = self._building = self._adaptation = None
         return SUCCESS
 
     on_error = on_cleanup
@@ -84,15 +91,16 @@ class ControllerNode(LifecycleNode, TickingNode):
     def tick(self, now: float) -> None:
         self._reference_topic.poll(now)
         self._sources.poll(now, self._loop)
+        if self._building is not None and self._building.done():
+            self._take_built(self._building)
         if self._loop is not None:
             self._bases.poll(self._loop.standby.bases.put)
             self._link.tick(self._loop, now)
+            self._controller = self._loop.controller  # It may have adapted.
             self._telemetry.tick(self._loop)
         else:
             self._bases.poll(lambda index, value: None)
             self._link.idle()
-        if self._building is not None and self._building.done():
-            self._take_built(self._building)
 
     def heartbeat(self) -> None:
         self._link.keep_claim()
@@ -114,20 +122,20 @@ class ControllerNode(LifecycleNode, TickingNode):
         references = [f"signals.{signal.name}.reference" for signal in config.outputs]
         changed = {name for name in names if config[name] != self.config[name]}
         rebuild = {name for name in changed - set(references) if not name.startswith("safety.")}
-        controller = self._controller
-        if rebuild:
-            Commands(config, self._link.types)  # Refuses limits that a field cannot hold.
-        building = self._rebuild(controller.library, config) if controller and rebuild else None
+        if rebuild:  # These raise now what the build would raise later.
+            Commands(config, self._link.types)
+            backend_named(config["control.solver"])
+            if controller := self._controller:
+                resolve(config.settings(), controller.library)
+        settings = config.settings()
         with self.lock:
             if self._link.latest is not None:
                 self._link.latest.commands.check_no_jump(config)
             self.config = config
             if self._loop is not None:
                 self._loop.reconfigure(config)
-            if building is not None:
-                if self._building is not None:
-                    self._building.cancel()
-                self._building = building
+            if rebuild and self._controller:
+                self._rebuild(self._controller.library, settings, config["control.solver"])
             for name in set(names) & set(references):
                 if config[name] is not None:
                     self._reference.set_output(references.index(name), config[name])
@@ -137,13 +145,17 @@ class ControllerNode(LifecycleNode, TickingNode):
             self._loop = None
             self._link.detach()
 
-    def _rebuild(self, library: Library, config: Config) -> Future[Controller]:
-        settings, solver = config.settings(), config["control.solver"]
-        resolve(settings, library)  # These two raise now what the build would raise later.
-        backend_named(solver)
-        building = self._builder.submit(in_worker, Controller, library, settings, solver)
+    def _rebuild(self, library: Library, settings: Settings, solver: str) -> None:
+        """One thread does all background work in turn, so no review overtakes this."""
+        if self._building is not None:
+            self._building.cancel()
+        self._building = self._builder.submit(in_worker, Controller, library, settings, solver)
         self._builder.submit(release_memory)
-        return building
+        if self._adaptation:
+            self._adaptation.drop_controllers()
+
+    def _in_background(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
+        return self._builder.submit(self._reviewer.call, function, *arguments)
 
     def _load(self) -> None:
         if any(name.startswith(LIBRARY_PREFIX) for name in self.overrides):
@@ -151,21 +163,30 @@ class ControllerNode(LifecycleNode, TickingNode):
         else:
             library, source = Library.load(self.config.library_file), str(self.config.library_file)
         self.config.check_fit_for_control(library)
-        self._controller = Controller(
-            library, self.config.settings(), self.config["control.solver"]
-        )
+        settings, solver = self.config.settings(), self.config["control.solver"]
+        self._controller = Controller(library, settings, solver)
+        self._adaptation = None
+        if self.config["control.adapt"]:
+            self._adaptation = Adaptation(self._controller, self._in_background)
+            # This starts the thread and the process now, so they do not inherit `realtime.cpus`.
+            self._in_background(backend_named, solver)
         self.log.info(f"The library, from {source}:")
         for line in library.describe():
             self.log.info(f"  {line}")
-        for line in library.doubts():
+        for line in library.doubts() + self.config.mismatches(library):
             self.log.warn(line)
         self._telemetry.log_settings(self._controller.settings)
 
     def _start(self) -> None:
         with self.lock:
             assert self._controller is not None
-            types = self._link.types
-            self._loop = ControlLoop(self.config, self._controller, self._reference, types=types)
+            self._loop = ControlLoop(
+                self.config,
+                self._controller,
+                self._reference,
+                types=self._link.types,
+                adaptation=self._adaptation,
+            )
             self._link.attach(self._loop)
 
     def _attempt(self, action: Callable[[], None]) -> TransitionCallbackReturn:
@@ -188,6 +209,8 @@ class ControllerNode(LifecycleNode, TickingNode):
             return
         if self._loop is not None:
             self._loop.hand_over(self._controller)
+        elif self._adaptation:
+            self._adaptation.follow(self._controller)
         self.log.info("The new settings are in force.", "settings", every=1)
 
 

@@ -12,10 +12,12 @@ from std_msgs.msg import Float64MultiArray, MultiArrayDimension
 from deepc_ros.arrays import Array
 from deepc_ros.control.settings import Settings
 from deepc_ros.nodes.ticking_node import TickingNode
+from deepc_ros.runtime.adaptation import Adaptation
 from deepc_ros.runtime.control_loop import ControlLoop, Solves
 from deepc_ros.runtime.safety import State
 
 _CHECKS_PER_SECOND = 5  # Of the prediction, which costs as much to compute as a solve.
+_SOFTENED = "The output bounds cannot be met, and are soft for now. The input bounds hold."
 
 
 class Telemetry:
@@ -24,6 +26,8 @@ class Telemetry:
     def __init__(self, node: TickingNode) -> None:
         self._log = node.log
         self._names = [signal.name for signal in node.config.outputs]
+        self._inputs = [signal.name for signal in node.config.inputs]
+        self._swaps = 0
         self._prediction = node.create_publisher(Float64MultiArray, "~/prediction", 1)
         self._error = node.create_publisher(Float64MultiArray, "~/tracking_error", 1)
         self._heard = (False, False)
@@ -68,8 +72,31 @@ class Telemetry:
             values |= {
                 f"supervision.{k}": f"{v:.2f}" for k, v in loop.supervisor.nearness().items()
             }
-        softened = "The output bounds cannot be met, and are soft for now. The input bounds hold."
-        return values, softened if solves.softened else ""
+        if schedule := loop.controller.library.schedule:
+            place = sum(schedule.place(loop.measured[schedule.signal]))
+            values["schedule.library"] = f"{1 + place:.2f}"
+            values["schedule.outside"] = bool(loop.outside_schedule)
+        warnings = [_SOFTENED if solves.softened else "", loop.outside_schedule]
+        if loop.adaptation:
+            values |= self._adaptation(loop.adaptation)
+            if loop.adaptation.finding.refused:
+                warnings.append(f"The library is not updated: {loop.adaptation.finding.text}.")
+        return values, " ".join(filter(None, warnings))
+
+    def _adaptation(self, adaptation: Adaptation) -> dict[str, object]:
+        """Return its diagnostic values, and log it if the library is another."""
+        if self._swaps != (swaps := adaptation.updates + adaptation.returns):
+            self._swaps = swaps
+            self._log.info(f"The library is now for a {adaptation.change}.", "adapted", every=5)
+        gains = zip(self._inputs, adaptation.change.gains, strict=True)
+        return {
+            "adaptation.updates": adaptation.updates,
+            "adaptation.refusals": adaptation.refusals,
+            "adaptation.returns": adaptation.returns,
+            **{f"adaptation.gain.{name}": f"{gain:.2f}" for name, gain in gains},
+            "adaptation.delay_ticks": adaptation.change.delay,
+            "adaptation.last_review": adaptation.finding.text,
+        }
 
     def log_settings(self, settings: Settings) -> None:
         self._log.info("The settings:")

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from deepc_ros.control.closed_loop import MOST_DELAY, MOST_GAIN, ClosedLoop, Margins
+from deepc_ros.control.closed_loop import MOST_DELAY, MOST_GAIN, SOUND, ClosedLoop, Margins
 from deepc_ros.control.defaults import resolve
 from deepc_ros.control.settings import Settings
 from deepc_ros.errors import ConfigError
@@ -14,7 +14,6 @@ from deepc_ros.library.library import Library
 from deepc_ros.report.verdict import labels
 
 _SETTLED = 0.05  # As a share of the step.
-_THIN = Margins(least_gain=0.75, most_gain=1.5, delay=1.0)
 _CURE = "Leave out any weight, past or ridge that you gave, or collect at a higher rate."
 
 
@@ -29,6 +28,7 @@ class Forecast:
         overshoot: By tracked output, in percent of the step.
         command_noise: By input, its RMS at rest.
         refusal: Why there can be no such loop, if the settings do not suit the library.
+        where: Which library of a schedule this is for.
     """
 
     dt: float
@@ -37,6 +37,7 @@ class Forecast:
     overshoot: dict[str, float]
     command_noise: dict[str, float]
     refusal: str = ""
+    where: str = ""
 
     def lines(self) -> list[str]:
         """Return the figures, for a terminal, a log or a page."""
@@ -51,6 +52,7 @@ class Forecast:
         )
         noise = ", ".join(f"{name} {size:.2g}" for name, size in self.command_noise.items())
         return [
+            *[f"The margins are thinnest{self.where}. There:"] * bool(self.where),
             *(f"Predicted step: {step}" for step in steps),
             f"Predicted command noise (RMS): {noise}",
             f"Predicted gain margin: {least:.2g} to {most:.2g} times the recorded gain"
@@ -63,15 +65,18 @@ class Forecast:
         if self.refusal:
             return [f"The controller will not start. {self.refusal}"]
         if self.margins is None:
-            return [f"The closed loop is predicted to be unstable. Do not run it. {_CURE}"]
+            return [
+                f"The closed loop is predicted to be unstable{self.where}. Do not run it. {_CURE}"
+            ]
         least, most, delay = self.margins
         thin = {
-            f"a gain above {most:.2g} times the recorded one": most < _THIN.most_gain,
-            f"a gain below {least:.2g} times the recorded one": least > _THIN.least_gain,
-            "one more tick of delay": delay < _THIN.delay,
+            f"a gain above {most:.2g} times the recorded one": most < SOUND.most_gain,
+            f"a gain below {least:.2g} times the recorded one": least > SOUND.least_gain,
+            "one more tick of delay": delay < SOUND.delay,
         }
         risks = " or ".join(risk for risk, is_thin in thin.items() if is_thin)
-        return [f"A margin is thin: {risks} may make the loop oscillate. {_CURE}"] * bool(risks)
+        warning = f"A margin is thin{self.where}: {risks} may make the loop oscillate. {_CURE}"
+        return [warning] * bool(risks)
 
     def facts(self) -> dict[str, object]:
         """Return the same for JSON."""
@@ -86,7 +91,13 @@ class Forecast:
 
 
 def forecast(library: Library, settings: Settings | None = None) -> Forecast:
-    """Predict the loop of `Controller(library, settings)`."""
+    """Predict the loop of `Controller(library, settings)`; along a schedule, the worst one."""
+    if schedule := library.schedule:
+        each = (
+            replace(forecast(member, settings), where=f" at {schedule.name} = {point:.4g}")
+            for member, point in zip(schedule.libraries, schedule.points, strict=True)
+        )
+        return min(each, key=lambda x: (not x.warnings(), x.margins.most_gain if x.margins else 0))
     try:
         loop = ClosedLoop(library, resolve(settings or Settings(), library))
     except ConfigError as refusal:

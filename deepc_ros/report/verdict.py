@@ -11,9 +11,11 @@ import numpy as np
 from deepc_ros.data.recording import Recording
 from deepc_ros.library.description import POOR_FIT
 from deepc_ros.library.library import Library
+from deepc_ros.library.partition import parts
 from deepc_ros.library.persistency import samples_needed
 from deepc_ros.library.prediction import fit_percent, held_out, step_response
 from deepc_ros.report import diagnosis
+from deepc_ros.report.coverage import thin_parts
 
 _CHANCE = 1e-3  # An effect that noise would show more often than this is none.
 _FEWEST_SWEEPS = 6.0
@@ -84,11 +86,15 @@ def labels(names: Sequence[str], count: int, kind: str) -> tuple[str, ...]:
 
 
 def assess(
-    library: Library, recordings: Sequence[Recording], input_spans: Sequence[float] | None = None
+    library: Library,
+    recordings: Sequence[Recording],
+    input_spans: Sequence[float] | None = None,
+    sweep: Sequence[float] | None = None,
 ) -> Verdict:
     """Judge `library` and the recordings that it was built from.
 
     `input_spans` holds each input's maximum minus its minimum, where the limits are known.
+    `sweep` holds values that a schedule should reach.
     """
     inputs = labels(library.input_names, library.m, "input")
     outputs = labels(library.output_names, library.p, "output")
@@ -108,6 +114,7 @@ def assess(
     fits, early_fits = _control_fits(library, recordings)
     advice = [
         *_too_short(library, used, tested=not math.isnan(fits[0])),
+        *_uncovered(library, used, sweep or ()),
         *_barely_moved(inputs, used, idle, input_spans),
         *(_moved_together([inputs[index] for index in group], r) for group, r in groups),
         *(_unaffected(outputs[index]) for index in np.flatnonzero(deaf)),
@@ -125,11 +132,15 @@ def _control_fits(library: Library, recordings: Sequence[Recording]) -> list[tup
 
     Feedback corrects what is predicted wrongly further ahead, as for any unstable or sticky robot.
     """
+    if schedule := library.schedule:  # The worst of its libraries.
+        own = parts(recordings, schedule.signal, schedule.edges)
+        worst = np.min(list(map(_control_fits, schedule.libraries, own)), axis=0)
+        return list(map(tuple, worst.tolist()))
     measured, predicted = held_out(library, recordings, library.predictor.offset_free)
     if not len(measured):
         return [(math.nan,) * library.p] * 2
-    parts = slice(None), slice(math.ceil(library.horizon / 10))
-    return [tuple(fit_percent(measured[:, k], predicted[:, k]).tolist()) for k in parts]
+    steps = slice(None), slice(math.ceil(library.horizon / 10))
+    return [tuple(fit_percent(measured[:, k], predicted[:, k]).tolist()) for k in steps]
 
 
 def _effects(library: Library) -> np.ndarray:
@@ -155,6 +166,18 @@ def _too_short(library: Library, recordings: Sequence[Recording], tested: bool) 
             "The recording is too short to be tested: its last quarter has no unbroken stretch of "
             f"{library.past + library.horizon + 2} samples. Record for longer, without gaps.",
         )
+
+
+def _uncovered(
+    library: Library, recordings: Sequence[Recording], wanted: Sequence[float]
+) -> Iterator[Advice]:
+    if schedule := library.schedule:
+        for low, high in thin_parts(schedule, recordings, wanted):
+            yield Advice(
+                "range_not_covered",
+                f"There is too little data for {schedule.name!r} from {low:.3g} to {high:.3g}. "
+                "Record there too, with collect.append.",
+            )
 
 
 def _barely_moved(

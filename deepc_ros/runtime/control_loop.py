@@ -15,6 +15,7 @@ from deepc_ros.control.controller import Controller
 from deepc_ros.control.plan import Plan
 from deepc_ros.errors import DataError
 from deepc_ros.library.library import Library
+from deepc_ros.runtime.adaptation import Adaptation
 from deepc_ros.runtime.gap import Gap
 from deepc_ros.runtime.loop import Loop
 from deepc_ros.runtime.reference import Reference
@@ -41,8 +42,9 @@ class ControlLoop(Loop):
 
     Attributes:
         plan: The last good plan, if it still applies.
-        y: The last good measurement of the outputs.
+        measured, y: The last good measurement: of the outputs and disturbances, and the outputs.
         solves: The tally so far. Replace it to start another.
+        adaptation: With `control.adapt`, what has been learnt; or else None.
     """
 
     def __init__(
@@ -53,7 +55,9 @@ class ControlLoop(Loop):
         *,
         types: Sequence[str] = (),
         real_time: bool = True,
+        adaptation: Adaptation | None = None,
     ) -> None:
+        """`adaptation` is that of an earlier loop, which ended on `controller`."""
         super().__init__(config, config.measured, types)
         self.controller = controller
         self.reference = reference or Reference(config)
@@ -61,15 +65,19 @@ class ControlLoop(Loop):
         self.solves = Solves()
         self._real_time = real_time
         self._p = len(config.outputs)
-        self._values = np.full(len(config.measured), math.nan)
+        self.measured = np.full(len(config.measured), math.nan)
         self._used = 0  # Rows of the plan whose tick has passed.
         self._gap = Gap(config)
         self._anchored = False
-        self._target = self._values[: self._p]  # The reference of the last solve's tick.
+        self._target = self.measured[: self._p]  # The reference of the last solve's tick.
         self._reference_timeout = config["safety.reference_timeout"]
         self.reference.age = math.inf
         self.supervisor = Supervisor(config, controller)
         self.standby = Standby(config, controller.library, self.supervisor.observer)
+        if adaptation is None and config["control.adapt"]:
+            config.check_adaptable(controller.library)
+            adaptation = Adaptation(controller)
+        self.adaptation = adaptation
         self._fill_ticks = int(_LONGEST_FILL * config.rate)
         self._forget()
 
@@ -112,7 +120,13 @@ class ControlLoop(Loop):
 
     @property
     def y(self) -> Array:
-        return self._values[: self._p]
+        return self.measured[: self._p]
+
+    @property
+    def outside_schedule(self) -> str:
+        """A warning while the last measurement is outside a scheduled library's range, or ""."""
+        schedule = self.controller.library.schedule
+        return schedule.outside(self.measured[schedule.signal]) if schedule else ""
 
     def reconfigure(self, config: Config) -> None:
         """Obey new input limits and new `safety` keys at once."""
@@ -122,11 +136,13 @@ class ControlLoop(Loop):
         self.config = config
 
     def hand_over(self, controller: Controller) -> None:
-        """Go on with another controller on the same library, from the same window."""
+        """Go on with another controller, with the same past, from the same window."""
         controller.window = self.controller.window
         self.controller = controller
         self.supervisor.configure(self.config, controller)
         self.reference.changed = True
+        if self.adaptation:
+            self.adaptation.follow(controller)
 
     @property
     def fresh(self) -> bool:
@@ -159,7 +175,7 @@ class ControlLoop(Loop):
         after_gap = bool(self._gap.commands)
         if after_gap:
             self._fill_gap(values)
-        self._values, self._gap.ticks = values, 0
+        self.measured, self._gap.ticks = values, 0
         y, d = self._split(values)
         window = self.controller.window
         ready, fault = window.full or self._starts_early(y, d), ""
@@ -176,7 +192,23 @@ class ControlLoop(Loop):
             self._supervise_fallback(y, d)
         u = self._follow(self.safety.update(fault, ready))
         window.record(y, u, d)
+        if self.adaptation:
+            self._adapt(self.adaptation, u)
         return u
+
+    def _adapt(self, adaptation: Adaptation, u: Array) -> None:
+        """Pass on this tick if it can be trusted, and go over to a new library if there is one."""
+        supervisor, stopped = self.supervisor, self.state is State.STOPPED
+        if stopped:
+            adaptation.distrust()
+        elif self.state is State.RUNNING and self.plan is not None and not self.applied.ignored:
+            adaptation.experience.add(u, self.measured, self._target)
+        else:
+            adaptation.experience.cut()
+        if version := adaptation.next_version(supervisor, stopped):
+            supervisor.observe_with(version.observer)
+            self.standby.observer = version.observer
+            self.hand_over(version.controller)
 
     def _starts_early(self, y: Array, d: Array | None) -> bool:
         """Say whether a slow robot has waited long enough for its window, with no feedback on it.
@@ -280,6 +312,8 @@ class ControlLoop(Loop):
     def _amend(self, u: Array) -> None:
         if np.isnan(u).any():
             return
+        if self.adaptation:
+            self.adaptation.experience.amend(u)
         if self._gap.commands:
             self._gap.commands[-1] = u
         elif len(self.controller.window):
@@ -308,8 +342,12 @@ class ControlLoop(Loop):
     def _clear_window(self) -> None:
         self.controller.window.clear()
         self._gap.commands.clear()
+        if self.adaptation:
+            self.adaptation.experience.cut()
 
     def _widen_gap(self, ticks: int) -> None:
+        if self.adaptation:
+            self.adaptation.experience.cut()
         self._gap.widen(ticks, self.commands.last, self.controller.window)
 
     def _fill_gap(self, values: Array) -> None:
@@ -319,7 +357,7 @@ class ControlLoop(Loop):
         if self.plan is not None and ticks < self._used < library.horizon:  # It spans the gap.
             now = self._used - library.paired
             predicted = self.plan.y[now - ticks : now + 1]
-        for u, estimate in self._gap.close(self._values, values, predicted)[-library.past :]:
+        for u, estimate in self._gap.close(self.measured, values, predicted)[-library.past :]:
             y, d = self._split(estimate)
             self.controller.window.record(y, u, d)
 
@@ -341,6 +379,8 @@ class ControlLoop(Loop):
         began = time.perf_counter()
         try:
             plan = self.controller.propose(y, target, d)
+            if self.adaptation:
+                plan = self.adaptation.faded(plan, y, target, d)
             fault = "" if plan.ok else f"the solve ended as {plan.status!r}"
         except DataError as error:
             fault = f"the solve failed: {error}"

@@ -11,6 +11,7 @@ from deepc_ros.config import Config
 from deepc_ros.errors import ConfigError
 from deepc_ros.runtime.excitation import excitation
 from deepc_ros.runtime.feedback import Feedback
+from deepc_ros.runtime.sweep import Sweep
 
 
 class Experiment:
@@ -27,6 +28,7 @@ class Experiment:
         self._config = config
         self._low, self._high = config.column(inputs, "min"), config.column(inputs, "max")
         self.amplitude = self._amplitude()
+        self._sweep = Sweep(config) if config["collect.sweep"] else None
         self._polytope = config.polytope("input")
         # An appended run gets a signal of its own: the same one would add nothing.
         seed = (config["collect.seed"], earlier_samples)
@@ -46,6 +48,8 @@ class Experiment:
         y, base = values[: len(self._config.outputs)], values[len(self._config.measured) :]
         u = self._feedback.command(y, base)
         if step is not None:
+            if self._sweep:
+                self._sweep.advance(self._feedback.setpoint)
             u += self.amplitude * self._signal[step % len(self._signal)]
         return u if self._polytope is None else self._inside(*self._polytope, u, last)
 

@@ -7,7 +7,7 @@ import numpy as np
 from deepc_ros.arrays import Array
 from deepc_ros.config import Config
 from deepc_ros.library.library import Library
-from deepc_ros.library.load_observer import LoadObserver
+from deepc_ros.library.scheduled_observer import Observer
 from deepc_ros.runtime.feedback import Feedback
 from deepc_ros.runtime.sensors import Sensors
 
@@ -25,8 +25,8 @@ class Standby:
         given_up: Whether the robot has failed under it too.
     """
 
-    def __init__(self, config: Config, library: Library, observer: LoadObserver) -> None:
-        self.feedback, self._observer = Feedback(config), observer
+    def __init__(self, config: Config, library: Library, observer: Observer) -> None:
+        self.feedback, self.observer = Feedback(config), observer
         self.bases = Sensors(self.feedback.bases, 0)
         self.active = self.given_up = False
         self.needs = np.flatnonzero(self.feedback.gains.any(axis=0)).tolist()  # These outputs.
@@ -54,7 +54,7 @@ class Standby:
             self.active = True
             setpoint = np.where(tracked, y, self._rest)
             setpoint[tracked & stopped & self._is_speed] = 0.0
-            at_rest = self._observer.complete(setpoint, ~tracked & ~feedback.gains.any(axis=0))
-            centre = np.where(self._holds, last, self._observer.resting_input(at_rest))
+            at_rest = self.observer.complete(setpoint, ~tracked & ~feedback.gains.any(axis=0))
+            centre = np.where(self._holds, last, self.observer.resting_input(at_rest))
             feedback.aim(np.where(feedback.based, 0.0, centre), setpoint, y)
         return feedback.command(y, self.bases.values())

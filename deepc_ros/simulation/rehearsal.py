@@ -21,11 +21,12 @@ from deepc_ros.simulation.simulation import Simulation
 
 @dataclass(frozen=True)
 class Trace:
-    """A controlled run: one row per tick."""
+    """A controlled run: one row per tick. `outside` is the last `ControlLoop.outside_schedule`."""
 
     u: Array
     y: Array
     reference: Array
+    outside: str = ""
 
 
 def collect(config: Config, plant: PlantClass | None = None) -> list[Recording]:
@@ -49,15 +50,17 @@ def control(
 ) -> tuple[Trace, ControlLoop]:
     """Return what the controller would do, given `ticks` ticks at each setpoint, and its loop."""
     robot, loop = Simulation(config, plant), ControlLoop.from_library(config, library)
-    rows = []
+    rows, outside = [], ""
     for tick in range(len(setpoints) * ticks):
         y, d = _measurement(robot, config)
         u = loop.step(y, None if tick % ticks else setpoints[tick // ticks], d)
         if loop.state is State.STOPPED:
             raise DeepcError(f"Control stopped at tick {tick}: {loop.reason}.")
         robot.apply(u)
+        outside = loop.outside_schedule or outside
         rows.append((u, loop.y, loop.y + loop.reference.error(loop.y)))
-    return Trace(*(np.array(part) for part in zip(*rows, strict=True))), loop
+    u, y, reference = (np.array(part) for part in zip(*rows, strict=True))
+    return Trace(u, y, reference, outside), loop
 
 
 def _measurement(robot: Simulation, config: Config) -> tuple[Array | None, Array | None]:

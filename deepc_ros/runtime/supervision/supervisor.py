@@ -12,7 +12,8 @@ from deepc_ros.config import Config
 from deepc_ros.control.controller import Controller
 from deepc_ros.control.defaults import tracking_weights
 from deepc_ros.control.settings import Settings
-from deepc_ros.library.load_observer import LoadObserver, usual_changes
+from deepc_ros.library.load_observer import usual_changes
+from deepc_ros.library.scheduled_observer import Observer, observer_of
 from deepc_ros.runtime.supervision.leaps import Leaps
 from deepc_ros.runtime.supervision.obedience import Obedience
 from deepc_ros.runtime.supervision.stability import Divergence, Oscillation, Trespass
@@ -36,27 +37,34 @@ class Supervisor:
     def __init__(self, config: Config, controller: Controller) -> None:
         library = controller.library
         inputs, _, outputs = library.layout.kinds
-        self._input_spread = library.scaling.spread[inputs]
-        self._spread = library.scaling.spread[outputs]
-        self.observer = LoadObserver(library)
-        response = (library.tuning and library.tuning.response_steps) or library.horizon
+        # Along a schedule, the robot is allowed the most that any of its libraries would allow.
+        members = library.members
+        spread = np.max([each.scaling.spread for each in members], axis=0)
+        changes = np.max([usual_changes(each) for each in members], axis=0)
+        response = max((x.tuning and x.tuning.response_steps) or x.horizon for x in members)
+        self._input_spread, self._spread = spread[inputs], spread[outputs]
         self._period = max(response, library.horizon) // 2 + 1
-        patience = max(2, min(response, library.horizon) // 3)
-        # An estimate that rings is wrong for up to half a window after each change of load.
-        unsettled = np.clip(self.observer.ringing / _RINGING - 1, 0, 1) * library.past / 2
-        self._inputs = [
-            Obedience(noise, patience + round(ticks))
-            for noise, ticks in zip(self.observer.noise.tolist(), unsettled.tolist(), strict=True)
-        ]
-        self._crisp = (unsettled == 0).tolist()
+        self._patience, self._past = max(2, min(response, library.horizon) // 3), library.past
+        self.observe_with(observer_of(library))
         self._oscillation = Oscillation(library.m, 2 * (library.past + 2 * self._period))
         self._divergence = Divergence()
-        self.leaps = Leaps(self._spread, usual_changes(library)[outputs])
+        self.leaps = Leaps(self._spread, changes[outputs])
         self._recent: deque[Array] = deque(maxlen=_FROZEN)
         self._loads: deque[list[float]] = deque(maxlen=library.past)
         self._ticks, self._peaks = 0, [0.0] * library.m
         self.configure(config, controller)
         self.restart()
+
+    def observe_with(self, observer: Observer) -> None:
+        """Estimate the loads with this observer from now on. Call `configure` next."""
+        self.observer = observer
+        # An estimate that rings is wrong for up to half a window after each change of load.
+        unsettled = np.clip(observer.ringing / _RINGING - 1, 0, 1) * self._past / 2
+        self._inputs = [
+            Obedience(noise, self._patience + round(ticks))
+            for noise, ticks in zip(observer.noise.tolist(), unsettled.tolist(), strict=True)
+        ]
+        self._crisp = (unsettled == 0).tolist()
 
     def configure(self, config: Config, controller: Controller) -> None:
         """Set every threshold from the recording, the limits and `safety.tolerance`."""
@@ -107,7 +115,7 @@ class Supervisor:
             last: The last command, as it reached the robot.
             fresh: Whether every output has a new value. An old one cannot show an answer.
         """
-        estimates, u = self.observer.matrix.dot(state).tolist(), last.tolist()
+        estimates, u = self.observer.estimate(state).tolist(), last.tolist()
         loads = estimates[len(u) : 2 * len(u)]
         self.restraining = self.came_back = False
         self._loads.append(loads)
@@ -146,6 +154,11 @@ class Supervisor:
     def wound_up(self) -> list[bool]:
         """Say for each input whether it has been pushed some way with no answer."""
         return [watch.nearness > 0.5 for watch in self._inputs]
+
+    @property
+    def unrest(self) -> float:
+        """How near the loop is to a stop for oscillation or divergence, from 0 to 1."""
+        return max(self._oscillation.nearness, self._divergence.nearness)
 
     def nearness(self) -> dict[str, float]:
         """Return how near each check has come to a stop since the last call. At 1 it is there."""

@@ -1,0 +1,26 @@
+"""A plan between two others."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from deepc_ros.arrays import Array
+from deepc_ros.control.plan import Plan
+
+
+def blend(first: Plan, second: Plan, share: float) -> Plan:
+    """Return (1 - share) first + share second, or the one of them that has failed.
+
+    Limits on the inputs and their changes are convex, so what both plans meet, this one meets too.
+    """
+    status = second.status
+    if first.status != status:
+        if not (first.ok and second.ok):
+            return second if first.ok else first
+        status = "softened"
+    u = first.u + share * (second.u - first.u)  # In this form, a shared bound is kept exactly.
+    return Plan(u, status, first.seconds + second.seconds, _outputs, (first, second, share))
+
+
+def _outputs(first: Plan, second: Plan, share: float) -> Array:
+    return np.asarray((1 - share) * first.y + share * second.y)

@@ -1,0 +1,189 @@
+"""Whether recent samples call for another library, and the controller on that one.
+
+Two candidates are made from all samples but the newest: the recorded library with its gains and
+delay changed, and a library of those samples. The newest samples then judge them. A review keeps no
+state, so it can run in another process.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from deepc_ros.arrays import Array
+from deepc_ros.control.closed_loop import SOUND, ClosedLoop, Margins
+from deepc_ros.control.controller import Controller
+from deepc_ros.control.defaults import resolve, tracking_weights
+from deepc_ros.control.design import RATE_SHARES, Judge
+from deepc_ros.control.settings import Settings
+from deepc_ros.data.recording import Recording
+from deepc_ros.library.change import Change, changed_columns, fit_change
+from deepc_ros.library.library import Library
+from deepc_ros.library.model import Model
+from deepc_ros.library.prediction import step_response
+from deepc_ros.library.scheduled_observer import Observer, observer_of
+from deepc_ros.library.updating import (
+    prediction_error,
+    reduced,
+    windows_of,
+    with_columns,
+    with_samples,
+)
+
+_BETTER = 0.9  # A library must have at most this share of the present one's prediction error.
+_MEMORIES = (1, 3)  # Runs to fit the gains and the delay to: for a quick change, and for noise.
+_MOST_CHANGE = 5.0  # A robot that is this much weaker or stronger than recorded has a fault.
+_LIKENESS = 0.7  # So has one whose step responses correlate less with the recorded ones.
+_DIFFERENT = 0.05  # Step responses that differ by less are those of the same robot.
+_STRONGER = 1.6  # The gain margin to aim for. A library that is never updated needs more.
+
+
+@dataclass(frozen=True)
+class Version:
+    """A library with all that a loop needs to go over to it between two ticks."""
+
+    controller: Controller
+    observer: Observer
+    change: Change
+
+
+@dataclass(frozen=True)
+class Finding:
+    """What a review says, in words too. With neither `version` nor `go_back`, nothing changes.
+
+    Attributes:
+        refused: Whether the robot seems to have changed, but not in a way that may be learnt.
+    """
+
+    text: str
+    version: Version | None = None
+    go_back: bool = False
+    refused: bool = False
+
+
+class Candidate(NamedTuple):
+    library: Library
+    change: Change
+    error: float
+
+
+@dataclass(frozen=True)
+class Review:
+    """`change` belongs to `present`. `earlier` is the library before it, while that is on trial."""
+
+    recorded: Library
+    present: Library
+    earlier: Library | None
+    change: Change
+    settings: Settings
+    solver: str
+
+    def __call__(self, runs: Sequence[Recording]) -> Finding:
+        """Judge `runs`, oldest first. There are at least two."""
+        *older, newest = runs
+        fresh = windows_of(self.recorded, [newest])
+        error = prediction_error(self.present, fresh)
+        if self.earlier and prediction_error(self.earlier, fresh) < _BETTER * error:
+            return Finding("the library before this one predicts better", go_back=True)
+
+        if not _is_within_bounds(
+            (latest := fit_change(self.recorded, [newest], self.change)).gains
+        ):
+            return _refusal(f"the robot seems to have a {latest}, which is taken for a fault")
+        changed = min(
+            (self._changed(older[-runs:], fresh) for runs in _MEMORIES), key=lambda each: each.error
+        )
+        unseen = [*older[:-1], older[-1][: -self.recorded.horizon]]  # Runs overlap.
+        library = with_samples(changed.library, unseen)
+        learnt = Candidate(library, changed.change, prediction_error(library, fresh))
+        # It has far more freedom, so it must be clearly the better one.
+        best = learnt if learnt.error < _BETTER * changed.error else changed
+        ratio, change = best.error / error, best.change
+
+        response, present = _response(best.library), _response(self.present)
+        if ratio > _BETTER or _norm(response - present) < _DIFFERENT * _norm(present):
+            return Finding("the library still fits")
+        if not self._resembles(response, _response(changed.library), change):
+            return _refusal("the robot no longer resembles the recorded one")
+        library = self._tuned(reduced(best.library), response)
+        if not self._is_sound(library):
+            return _refusal("the loop on a new library would have thin margins")
+        return Finding(
+            f"{change}. The prediction error fell by {1 - ratio:.0%}",
+            self._version(library, change),
+        )
+
+    def reset(self) -> Finding:
+        """Return the way back to the recorded library."""
+        version = self._version(self.recorded, Change(np.ones(self.recorded.m)))
+        return Finding("the recorded library was asked for", version)
+
+    def _version(self, library: Library, change: Change) -> Version:
+        return Version(
+            Controller(library, self.settings, self.solver), observer_of(library), change
+        )
+
+    def _changed(self, runs: Sequence[Recording], fresh: Array) -> Candidate:
+        gains, delay = fit_change(self.recorded, runs, self.change)
+        change = Change(np.clip(gains, 1 / _MOST_CHANGE, _MOST_CHANGE), delay)
+        library = with_columns(self.recorded, changed_columns(self.recorded, change))
+        return Candidate(library, change, prediction_error(library, fresh))
+
+    def _resembles(self, response: Array, expected: Array, change: Change) -> bool:
+        """Compare what each input does, and what each tracked output does, in shape and size."""
+        tracked = tracking_weights(resolve(self.settings, self.recorded), self.recorded) > 0
+        response, expected = response[:, tracked], expected[:, tracked]
+        for axes in ((0, 1), (0, 2)):
+            size, recorded = _norm(response, axes), _norm(expected / change.gains, axes)
+            likeness = np.sum(response * expected, axes) / (size * _norm(expected, axes))
+            if not (_is_within_bounds(size / recorded) and np.all(likeness > _LIKENESS)):
+                return False
+        return True
+
+    def _tuned(self, library: Library, response: Array) -> Library:
+        """Return `library` with its best default rate weight, but none bolder than recorded.
+
+        Inputs that do `strength` times as much need `strength`^2 times the weight for that.
+        """
+        tuning, strength = library.tuning, float(_norm(response) / _norm(_response(self.recorded)))
+        assert tuning is not None
+        least = tuning.rate_share or 1.0
+        shares = sorted({max(share, least) * strength**2 for share in RATE_SHARES})
+        tried = (replace(library, tuning=replace(tuning, rate_share=share)) for share in shares)
+        return min(tried, key=Judge(self.settings, Model.of(library), _STRONGER, strength).cost)
+
+    def _is_sound(self, library: Library) -> bool:
+        """Say whether its margins are sound, or else no thinner than the recorded library's."""
+        if (new := self._margins(library)) is None:
+            return False
+        least = self._margins(self.recorded) or SOUND
+        return (
+            new.least_gain <= max(SOUND.least_gain, least.least_gain)
+            and new.most_gain >= min(SOUND.most_gain, least.most_gain)
+            and new.delay >= min(SOUND.delay, least.delay)
+        )
+
+    def _margins(self, library: Library) -> Margins | None:
+        loop = ClosedLoop(library, resolve(self.settings, library))
+        return loop.margins(SOUND.most_gain, SOUND.delay)
+
+
+def _refusal(text: str) -> Finding:
+    return Finding(text, refused=True)
+
+
+def _is_within_bounds(factors: Array) -> bool:
+    return bool(np.all((factors >= 1 / _MOST_CHANGE) & (factors <= _MOST_CHANGE)))
+
+
+def _response(library: Library) -> Array:
+    """Return the step responses over a horizon in spreads, `(horizon, p, m)`."""
+    inputs, _, outputs = (library.scaling.spread[kind] for kind in library.layout.kinds)
+    return step_response(library) * inputs / outputs[:, None]
+
+
+def _norm(values: Array, axes: tuple[int, int] | None = None) -> Array:
+    return np.sqrt(np.sum(values**2, axes)) + 1e-100

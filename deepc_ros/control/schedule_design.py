@@ -1,0 +1,101 @@
+"""Making a scheduled library: one library for each part of a recording, on common windows."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from deepc_ros.control.design import design
+from deepc_ros.control.settings import Settings
+from deepc_ros.data.recording import Recording
+from deepc_ros.errors import LibraryError, suggest
+from deepc_ros.library.building import checked_runs, layout_for
+from deepc_ros.library.layout import is_whole
+from deepc_ros.library.library import Library
+from deepc_ros.library.partition import choose_edges, course, parts, with_dither
+from deepc_ros.library.schedule import Schedule
+
+_PAST, _HORIZON = 10, 20  # For placing the libraries. Longer windows would only take longer.
+_WINDOWS_PER_ROW, _FEWEST_WINDOWS = 3, 300  # In each part.
+
+
+def design_along(
+    recordings: Iterable[Recording],
+    settings: Settings | None = None,
+    schedule: str | int | None = None,
+    **choices: Any,
+) -> Library:
+    """Return what `design` does, but with a `Schedule` along this signal if one is given.
+
+    `schedule` is a name, or an index among the outputs and then the disturbances.
+    """
+    if schedule is None:
+        return design(recordings, settings, **choices)
+    runs = checked_runs(recordings)
+    signal, name = _find(schedule, runs[0])
+    values = np.concatenate([course(run, signal) for run in runs])
+    if not np.ptp(values) > 1e-9 * np.abs(values).max():
+        raise LibraryError(
+            f"{name} did not move from {values[0]:g}, so there is nothing to schedule along. "
+            "Record over its whole range, or leave the schedule out."
+        )
+    edges = _edges(runs, signal, choices)
+    own = np.digitize(values, edges[1:-1])
+    points = tuple(float(values[own == index].mean()) for index in range(len(edges) - 1))
+    libraries = _libraries(parts(runs, signal, edges), settings, choices)
+    whole = libraries[0] if len(libraries) == 1 else _whole(runs, signal, libraries, choices)
+    return replace(whole, schedule=Schedule(signal, name, tuple(edges), points, libraries))
+
+
+def _find(schedule: str | int, run: Recording) -> tuple[int, str]:
+    """Return the signal's index and its name."""
+    names = [
+        *(run.output_names or (f"output {i + 1}" for i in range(run.y.shape[1]))),
+        *(run.disturbance_names or (f"disturbance {i + 1}" for i in range(run.d.shape[1]))),
+    ]
+    if isinstance(schedule, str) and schedule in names:
+        return names.index(schedule), schedule
+    if is_whole(schedule) and 0 <= int(schedule) < len(names):
+        return int(schedule), names[int(schedule)]
+    raise LibraryError(
+        f"The schedule is {schedule!r}, which is no output or disturbance. "
+        f"{suggest(str(schedule), names)}"
+    )
+
+
+def _edges(runs: list[Recording], signal: int, choices: dict[str, Any]) -> list[float]:
+    past, horizon = choices.get("past") or _PAST + 5, choices.get("horizon") or _HORIZON
+    structure, paired = choices.get("structure", "hankel"), choices.get("paired", True)
+    wanted = layout_for(runs, past, horizon, structure, paired)
+    least = max(_WINDOWS_PER_ROW * wanted.rows * wanted.stride, _FEWEST_WINDOWS)
+    return choose_edges(runs, signal, layout_for(runs, _PAST, _HORIZON, "hankel", paired), least)
+
+
+def _libraries(
+    stretches: list[list[Recording]], settings: Settings | None, choices: dict[str, Any]
+) -> tuple[Library, ...]:
+    """The part with the fewest samples chooses the windows, since all can afford those."""
+    smallest = min(stretches, key=lambda runs: sum(map(len, runs)))
+    first = design(smallest, settings, **choices)
+    common = {**choices, "past": first.past, "horizon": first.horizon}
+    return tuple(
+        first if runs is smallest else design(runs, settings, **common) for runs in stretches
+    )
+
+
+def _whole(
+    runs: list[Recording], signal: int, libraries: tuple[Library, ...], choices: dict[str, Any]
+) -> Library:
+    """Return the library of all samples. It has the parts' worst fits, since they control."""
+    first, tunings = libraries[0], [each.tuning for each in libraries if each.tuning]
+    common = {"past": first.past, "horizon": first.horizon, "ridge": first.predictor.ridge}
+    whole = Library.from_data(with_dither(runs, signal), **{**choices, **common})
+    fits: dict[str, Any] = {
+        key: tuple(map(min, zip(*(getattr(each, key) for each in tunings), strict=False)))
+        for key in ("fit_percent", "offset_free_fit_percent")
+    }
+    chosen = max((each.chosen for each in tunings), key=len)
+    return replace(whole, tuning=whole.tuning and replace(whole.tuning, chosen=chosen, **fits))

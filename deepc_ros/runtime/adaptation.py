@@ -1,0 +1,156 @@
+"""Learning while controlling: when to review the library, when to swap it, and when to go back."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from concurrent.futures import Future
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from deepc_ros.arrays import Array
+from deepc_ros.control.blend import blend
+from deepc_ros.control.controller import Controller
+from deepc_ros.control.defaults import tracking_weights
+from deepc_ros.control.plan import Plan
+from deepc_ros.control.review import Finding, Review, Version
+from deepc_ros.errors import DeepcError
+from deepc_ros.library.change import Change
+from deepc_ros.library.library import Library
+from deepc_ros.runtime.experience import Experience
+from deepc_ros.runtime.supervision.supervisor import Supervisor
+
+Submit = Callable[..., "Future[Finding]"]  # Like an executor's: a function and its arguments.
+
+_FADE = 10  # Solves over which one controller gives way to the next.
+_ALARM = 0.5  # Of the way to a stop for oscillation or divergence.
+
+
+def at_once(function: Callable[..., Finding], *arguments: Any) -> Future[Finding]:
+    """Do in the calling thread what a node does in the background."""
+    done: Future[Finding] = Future()
+    try:
+        done.set_result(function(*arguments))
+    except (DeepcError, np.linalg.LinAlgError) as error:
+        done.set_exception(error)
+    return done
+
+
+class Adaptation:
+    """What `control.adapt` does. It can outlive a loop, and the next one goes on from it.
+
+    A new library is on trial until the next review, which has samples from under its own control.
+    The library before it comes back if that predicts those better, or if meanwhile the loop stops,
+    or begins to oscillate or to diverge.
+
+    Attributes:
+        recorded: The library that it began with.
+        change: How the robot of `library` differs from the recorded one.
+        updates, refusals, returns: How often a library was taken, refused, or given up again.
+        finding: That of the last review, or the reason for going back.
+    """
+
+    def __init__(self, controller: Controller, submit: Submit = at_once) -> None:
+        self.recorded = controller.library
+        self.change = Change(np.ones(self.recorded.m))
+        self.updates = self.refusals = self.returns = 0
+        self.finding = Finding("waiting for the reference to move")
+        self.experience = Experience(self.recorded, _tracked(controller))
+        self._controller, self._submit = controller, submit
+        self._job: Future[Finding] | None = None
+        self._resetting = False
+        self._earlier: Version | None = None
+        self._alarm = 0.0  # The unrest at which a trial ends.
+        self._fading: Controller | None = None
+        self._fades = 0
+
+    @property
+    def library(self) -> Library:
+        """The library in use."""
+        return self._controller.library
+
+    def reset(self) -> None:
+        """Forget all that was learnt, and go back to the recorded library. Learning goes on."""
+        self.experience.forget()
+        self._job = self._earlier = None
+        self._resetting = True
+
+    def distrust(self) -> None:
+        """Drop the samples, and any review of them: the robot may not be obeying."""
+        self.experience.forget()
+        if not self._resetting:
+            self._job = None
+
+    def drop_controllers(self) -> None:
+        """Drop those that are kept or being built, as their settings are out of date."""
+        self._job = self._earlier = self._fading = None
+
+    def follow(self, controller: Controller) -> None:
+        """Note that the loop has gone over to `controller`, maybe for new settings."""
+        if controller is not self._controller:
+            self._controller, self.experience.tracked = controller, _tracked(controller)
+            self.drop_controllers()
+
+    def next_version(self, supervisor: Supervisor, stopped: bool) -> Version | None:
+        """Return what the loop must go over to, if anything. Call this after each tick."""
+        if self._earlier:
+            unrest = supervisor.unrest
+            self._alarm = min(self._alarm, unrest + _ALARM)  # Unrest from before the swap may end.
+            if stopped or unrest >= self._alarm:
+                self.distrust()
+                why = "the loop stopped" if stopped else "the loop began to oscillate or diverge"
+                return self._take(Finding(why, go_back=True), supervisor)
+        self._job = self._job or self._next_job()
+        # A swap restarts the watch on each input, so it waits while one is under suspicion.
+        if self._job is None or not self._job.done() or any(supervisor.wound_up()):
+            return None
+        job, self._job = self._job, None
+        error = job.exception()
+        finding = Finding(f"a review failed: {error}", refused=True) if error else job.result()
+        return self._take(finding, supervisor)
+
+    def faded(self, plan: Plan, y: Array, reference: Array, d: Array | None) -> Plan:
+        """Return `plan`, or just after a swap, a blend with that of the controller before.
+
+        That takes a second solve, so it is given up if the first has used much of the time.
+        """
+        if (fading := self._fading) is None:
+            return plan
+        self._fades += 1
+        if self._fades >= _FADE or 3 * plan.seconds > (fading.settings.time_limit or np.inf):
+            self._fading = None
+            return plan
+        old = fading.propose(y, reference, d)
+        return blend(old, plan, self._fades / _FADE) if old.ok else plan
+
+    def _next_job(self) -> Future[Finding] | None:
+        experience, controller = self.experience, self._controller
+        if not (self._resetting or (experience.new and len(experience.runs) > 1)):
+            return None
+        earlier = self._earlier.controller.library if self._earlier else None
+        review = Review(self.recorded, self.library, earlier, self.change, *controller.given)
+        if self._resetting:
+            return self._submit(review.reset)
+        experience.new = False
+        return self._submit(review, list(experience.runs))
+
+    def _take(self, finding: Finding, supervisor: Supervisor) -> Version | None:
+        version = self._earlier if finding.go_back else finding.version
+        is_update = finding.version is not None and not self._resetting
+        self.finding, self._earlier, self._resetting = replace(finding, version=None), None, False
+        self.refusals += finding.refused
+        if version is None:
+            return None
+        if is_update:
+            self._earlier = Version(self._controller, supervisor.observer, self.change)
+            self._alarm = supervisor.unrest + _ALARM
+        self.updates += is_update
+        self.returns += not is_update
+        self._fading, self._fades = self._controller, 0
+        self._controller, self.change = version.controller, version.change
+        return version
+
+
+def _tracked(controller: Controller) -> np.ndarray:
+    return tracking_weights(controller.settings, controller.library) > 0
