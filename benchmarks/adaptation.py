@@ -162,7 +162,8 @@ def main() -> int:
     print(f"\n- Of {len(faults)} faults, {frozen} stop a frozen loop, {adapting} an adapting one.")
     met = [
         judge("Libraries taken during a fault", learnt, most=0),
-        judge("Worst after a change", max(x[:, 1].max() for x in changed.values()), most=1.2),
+        judge("Worst after a change", max(changed[name][:, 1].max() for name in CHANGES), most=1.2),
+        judge("Stops with the lighter payload", np.isinf(payloads[:, 1]).sum(), most=0),
         judge("Worst with no change", max(x[:, 0].max() for x in same.values()), most=1.05),
     ]
     return 0 if all(met) else 1

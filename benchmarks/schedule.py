@@ -27,6 +27,7 @@ from deepc_ros.simulation import rehearsal
 SPEEDS, ANGLES = (3.0, 5.0, 10.0, 17.0, 25.0), (0.0, 0.5, 1.0, 1.5, 2.0)
 _SAMPLES = 8000  # Of a sweep. A single operating point gets its config's usual number.
 _STEPS = np.repeat([0, 1, -1, 0.5, -0.5, 1, 0], 50)
+_HOLD = 25.0  # N m / rad. Above the horizontal, gravity tips the arm over, and this must win.
 _ARRIVAL = 200  # Ticks to get to an operating point.
 
 Row = tuple[float, float, float]  # The point; the error ratio of one library, and of the schedule.
@@ -85,10 +86,14 @@ def arm_error(config: Config, library: Library, angle: float) -> float:
 
 
 def arm(seed: int) -> tuple[list[Row], Library, Config]:
-    """The bundled arm, with limits that allow the whole range. It always starts hanging."""
+    """The bundled arm, with limits and a hold that allow the whole range. It always starts hanging."""
     wide = {f"signals.{joint}.max": 3.5 for joint in ("shoulder", "elbow")}
+    wide |= {
+        "signals.shoulder_torque.gains.shoulder": _HOLD,
+        "signals.elbow_torque.gains.elbow": 8.0,
+    }
     plain = Config.load(bundled_config("arm"), {**wide, "collect.seed": seed})
-    sweep = {"library.schedule": "shoulder", "collect.sweep": [-0.8, 2.0]}
+    sweep = {"library.schedule": "shoulder", "collect.sweep": [-0.4, 2.1]}
     config = plain.changed({**sweep, "collect.samples": _SAMPLES})
     recordings, rows = rehearsal.collect(config), []
     scheduled, single = config.build_library(recordings), plain.build_library(recordings)
@@ -98,7 +103,7 @@ def arm(seed: int) -> tuple[list[Row], Library, Config]:
         # The arm falls short of its limit by the amplitude, and its hold makes up the rest.
         torque = min(gravity[0], 8.0)
         here |= {"signals.shoulder_torque.centre": torque, "collect.samples": 1700}
-        here["signals.shoulder.centre"] += (gravity[0] - torque) / 10
+        here["signals.shoulder.centre"] += (gravity[0] - torque) / _HOLD
         there = plain.build_library([rehearsal.collect(plain.changed(here))[0][_ARRIVAL:]])
         own, *others = (arm_error(plain, x, angle) for x in (there, single, scheduled))
         rows.append((angle, others[0] / own, others[1] / own))

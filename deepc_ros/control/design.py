@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from deepc_ros.arrays import Array, triangular_factor
+from deepc_ros.arrays import triangular_factor
 from deepc_ros.control.closed_loop import ClosedLoop
 from deepc_ros.control.defaults import resolve, tracking_weights, usual_rate_weight
 from deepc_ros.control.settings import Settings
@@ -23,6 +23,7 @@ from deepc_ros.library.building import checked_runs
 from deepc_ros.library.library import Library
 from deepc_ros.library.load_observer import LoadObserver
 from deepc_ros.library.model import Model
+from deepc_ros.library.tuning import Tuning
 
 _PASTS = (10, 15, 25)  # A shorter one has too few samples to tell noise from motion.
 _RIDGES = (1e-5, 1e-4)  # A larger one makes a sticky robot look weaker than it is.
@@ -60,9 +61,9 @@ def design(
     if tuning is None or not tuning.fit_percent or not tracked.any():
         return build()
     # What the data do not explain may be friction, and then a large move meets a stronger robot.
-    unexplained = 1 - max(np.compress(tracked, tuning.offset_free_fit_percent).min(), 0) / 100
-    judge = Judge(given, Model.of(pilot), _STRONGER * (1 + unexplained / 3))
-    best = _search(pilot, judge, _shorter_pasts(pilot, unexplained))
+    share = unexplained(tuning, tracked)
+    judge = Judge(given, Model.of(pilot), _STRONGER * (1 + share / 3))
+    best = _search(pilot, judge, _shorter_pasts(pilot, 1 + 2 * share))
 
     def finished(library: Library) -> Library:
         chosen = (*tuning.chosen, *["rank"] * automatic_rank)
@@ -119,17 +120,29 @@ class Judge(NamedTuple):
         return float(cost * np.prod(shortfalls) ** 3)
 
 
-def _shorter_pasts(pilot: Library, unexplained: float) -> list[int]:
+def unexplained(tuning: Tuning, tracked: np.ndarray) -> float:
+    """Return the share of the worst tracked output's motion that held-out predictions miss."""
+    fits = np.compress(tracked, tuning.offset_free_fit_percent or [100.0] * len(tracked))
+    return 1 - max(float(fits.min(initial=100)), 0) / 100
+
+
+def tells_loads(library: Library, other: Library, slack: float = 1.0) -> bool:
+    """Say whether `library` tells a load from noise about as well as `other` does."""
+    noise, usual = (LoadObserver(each).noise for each in (library, other))
+    most = np.maximum(_NOISIER * usual, _QUIET * other.scaling.spread[: other.m])
+    return bool(np.all(noise <= slack * most))
+
+
+def _shorter_pasts(pilot: Library, slack: float) -> list[int]:
     """Return those that still tell a load from noise. With others, supervision stops falsely."""
 
-    def noise(past: int) -> Array:
-        observer = LoadObserver(_candidate(pilot, Choice(past, pilot.predictor.ridge, 1.0)))
-        return observer.noise / pilot.scaling.spread[: pilot.m]
+    def cut_to(past: int) -> Library:
+        return _candidate(pilot, Choice(past, pilot.predictor.ridge, 1.0))
 
     if pilot.tuning is None or "past" not in pilot.tuning.chosen:
         return []
-    most = np.maximum(_NOISIER * noise(pilot.past), _QUIET) * (1 + 2 * unexplained)
-    return [past for past in _PASTS if past < pilot.past and (noise(past) <= most).all()]
+    whole, pasts = cut_to(pilot.past), (past for past in _PASTS if past < pilot.past)
+    return [past for past in pasts if tells_loads(cut_to(past), whole, slack)]
 
 
 def _search(pilot: Library, judge: Judge, pasts: list[int]) -> Choice:

@@ -17,7 +17,7 @@ from deepc_ros.arrays import Array
 from deepc_ros.control.closed_loop import SOUND, ClosedLoop, Margins
 from deepc_ros.control.controller import Controller
 from deepc_ros.control.defaults import resolve, tracking_weights
-from deepc_ros.control.design import RATE_SHARES, Judge
+from deepc_ros.control.design import RATE_SHARES, Judge, tells_loads, unexplained
 from deepc_ros.control.settings import Settings
 from deepc_ros.data.recording import Recording
 from deepc_ros.library.change import Change, changed_columns, fit_change
@@ -37,7 +37,7 @@ _BETTER = 0.9  # A library must have at most this share of the present one's pre
 _MEMORIES = (1, 3)  # Runs to fit the gains and the delay to: for a quick change, and for noise.
 _MOST_CHANGE = 5.0  # A robot that is this much weaker or stronger than recorded has a fault.
 _LIKENESS = 0.7  # So has one whose step responses correlate less with the recorded ones.
-_DIFFERENT = 0.05  # Step responses that differ by less are those of the same robot.
+_DIFFERENT = 0.12  # Step responses that differ by less are those of the same robot.
 _STRONGER = 1.6  # The gain margin to aim for. A library that is never updated needs more.
 
 
@@ -100,11 +100,14 @@ class Review:
         library = with_samples(changed.library, unseen)
         learnt = Candidate(library, changed.change, prediction_error(library, fresh))
         # It has far more freedom, so it must be clearly the better one.
-        best = learnt if learnt.error < _BETTER * changed.error else changed
+        # If the load varied within the runs, it has learnt that too, and cannot be supervised.
+        better = learnt.error < _BETTER * changed.error and tells_loads(library, changed.library)
+        best = learnt if better else changed
         ratio, change = best.error / error, best.change
 
         response, present = _response(best.library), _response(self.present)
-        if ratio > _BETTER or _norm(response - present) < _DIFFERENT * _norm(present):
+        alike = _norm(response - present) < _DIFFERENT * _norm(present)
+        if ratio > _BETTER or (alike and change.delay == self.change.delay):
             return Finding("the library still fits")
         if not self._resembles(response, _response(changed.library), change):
             return _refusal("the robot no longer resembles the recorded one")
@@ -134,8 +137,7 @@ class Review:
 
     def _resembles(self, response: Array, expected: Array, change: Change) -> bool:
         """Compare what each input does, and what each tracked output does, in shape and size."""
-        tracked = tracking_weights(resolve(self.settings, self.recorded), self.recorded) > 0
-        response, expected = response[:, tracked], expected[:, tracked]
+        response, expected = response[:, self._tracked], expected[:, self._tracked]
         for axes in ((0, 1), (0, 2)):
             size, recorded = _norm(response, axes), _norm(expected / change.gains, axes)
             likeness = np.sum(response * expected, axes) / (size * _norm(expected, axes))
@@ -144,16 +146,20 @@ class Review:
         return True
 
     def _tuned(self, library: Library, response: Array) -> Library:
-        """Return `library` with its best default rate weight, but none bolder than recorded.
+        """Return `library` with its best default rate weight.
 
-        Inputs that do `strength` times as much need `strength`^2 times the weight for that.
+        For the same loop, inputs that do `strength` times as much need its square on that weight.
         """
         tuning, strength = library.tuning, float(_norm(response) / _norm(_response(self.recorded)))
         assert tuning is not None
-        least = tuning.rate_share or 1.0
-        shares = sorted({max(share, least) * strength**2 for share in RATE_SHARES})
+        stronger = _STRONGER * (1 + unexplained(tuning, self._tracked))
+        shares = (share * strength**2 for share in RATE_SHARES)
         tried = (replace(library, tuning=replace(tuning, rate_share=share)) for share in shares)
-        return min(tried, key=Judge(self.settings, Model.of(library), _STRONGER, strength).cost)
+        return min(tried, key=Judge(self.settings, Model.of(library), stronger, strength).cost)
+
+    @property
+    def _tracked(self) -> np.ndarray:
+        return tracking_weights(resolve(self.settings, self.recorded), self.recorded) > 0
 
     def _is_sound(self, library: Library) -> bool:
         """Say whether its margins are sound, or else no thinner than the recorded library's."""

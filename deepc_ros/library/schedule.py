@@ -18,7 +18,7 @@ class Schedule:
         name: What to call it.
         edges: Library i is made from the samples between `edges[i]` and `edges[i + 1]`.
         points: The mean of the signal in each library, rising.
-        libraries: A `Library` for each point.
+        libraries: A `Library` for each point. That class holds this one, so it is not named below.
     """
 
     signal: int

@@ -9,10 +9,12 @@ import math
 from collections.abc import Iterable, Sequence
 from html import escape
 from pathlib import Path
+from typing import Any
 
 from deepc_ros.data.recording import Recording
 from deepc_ros.files import PathLike, write_safely
 from deepc_ros.library.library import Library
+from deepc_ros.library.partition import parts
 from deepc_ros.readers.reading import Reading
 from deepc_ros.report.forecast import Forecast
 from deepc_ros.report.verdict import Verdict, percent
@@ -47,6 +49,11 @@ td.bar div { height: .6rem; border-radius: .3rem; background: #e3e7ec; overflow:
 td.bar div div { background: #1f62a8 }
 </style>
 """
+_SCHEDULE = (
+    "Above, how many samples there are along the signal. Each library is made from those between "
+    "two lines, and stands at a dot. A wide part with too few is shaded. Below, each library's "
+    "response to a step of each input, from light to dark along the signal."
+)
 _FIGURES = (
     (
         "prediction",
@@ -91,7 +98,7 @@ def write_report(
         f"<tr><th>{escape(name)}</th><td>{escape(text)}</td></tr>" for name, _, text in settings
     )
     origin = [*reading.sources, *(note for note in notes if note not in reading.assumptions)]
-    parts = [
+    sections = [
         _START + _HEAD,
         "<h1>DeePC library report</h1>",
         _hint(f"{library.samples:,} samples at {1 / library.dt:.4g} Hz"),
@@ -107,7 +114,7 @@ def write_report(
         f"<h2>Settings</h2><table>{''.join(rows)}</table>",
         "</html>\n",
     ]
-    page = "\n".join(parts).encode("utf-8", "replace").decode()
+    page = "\n".join(sections).encode("utf-8", "replace").decode()
     write_safely(path, page, keep=not _is_report(Path(path).expanduser()))
 
 
@@ -134,15 +141,27 @@ def _figures(
         yield "<h2>Figures</h2>"
         yield _hint("They need matplotlib. Install it, and run deepc build on the recording.")
         return
+
+    def figure(title: str, hint: str, plot: plots.Plot, *data: Any) -> str:
+        image = base64.b64encode(plots.svg(plot, *data).encode()).decode()
+        return f'{_hint(hint)}<img alt="{title}" src="data:image/svg+xml;base64,{image}">'
+
+    one, note = (library, recordings), ""
+    if schedule := library.schedule:
+        yield f"<h2>Schedule</h2>{figure('Schedule', _SCHEDULE, plots.schedule, *one)}"
+        middle = len(schedule.points) // 2
+        one = schedule.libraries[middle], parts(recordings, schedule.signal, schedule.edges)[middle]
+        note = f" This is the library at {schedule.name} = {schedule.points[middle]:.4g}."
     for name, title, hint in _FIGURES:
         yield f"<h2>{title}</h2>"
         if name == "prediction" and not tested:
             yield _hint("The data are too short to hold any out.")
             continue
-        plot = getattr(plots, name)
-        plot = functools.partial(plot, starts=starts) if name == "recording" else plot
-        image = base64.b64encode(plots.svg(plot, library, recordings).encode())
-        yield f'{_hint(hint)}<img alt="{title}" src="data:image/svg+xml;base64,{image.decode()}">'
+        if name == "recording":
+            whole = functools.partial(plots.recording, starts=starts)
+            yield figure(title, hint, whole, library, recordings)
+        else:
+            yield figure(title, hint + note, getattr(plots, name), *one)
     if max(library.m, library.p, library.q) > plots.MOST_SIGNALS:
         yield _hint(f"The figures show the first {plots.MOST_SIGNALS} signals of each kind.")
 

@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import matplotlib.cm
 import matplotlib.style
 import numpy as np
 from matplotlib.figure import Figure
@@ -14,8 +15,10 @@ from matplotlib.figure import Figure
 from deepc_ros.arrays import Array
 from deepc_ros.data.recording import Recording
 from deepc_ros.library.library import Library
+from deepc_ros.library.partition import course
 from deepc_ros.library.prediction import held_out, step_response, step_response_error
 from deepc_ros.library.validation import TRAINING_SHARE
+from deepc_ros.report.coverage import thin_parts
 from deepc_ros.report.verdict import labels
 
 MOST_SIGNALS = 8  # Of each kind.
@@ -73,6 +76,35 @@ def recording(
         axis.axvspan(times[int(TRAINING_SHARE * len(times))], times[-1], color="#f1f3f6")
         axis.set_title(name)
     axes[-1].set_xlabel("recorded time (s)")
+
+
+def schedule(figure: Figure, library: Library, recordings: Sequence[Recording]) -> None:
+    """Draw the samples along the signal, and for each input, the output that it moves most."""
+    assert library.schedule is not None
+    along, inputs = library.schedule, _names(library, "input")[:4]
+    figure.set_size_inches(9, 4.4)
+    grid = figure.add_gridspec(2, len(inputs))
+    top = figure.add_subplot(grid[0, :])
+    top.hist(np.concatenate([course(run, along.signal) for run in recordings]), 60, color=_GREY)
+    shades = matplotlib.cm.Blues(np.linspace(1, 0.35, len(along.points))[::-1])
+    top.scatter(along.points, [0] * len(along.points), 60, shades, zorder=3, clip_on=False)
+    for edge in along.edges:
+        top.axvline(edge, color=_INK, linewidth=0.8)
+    for low, high in thin_parts(along, recordings):
+        top.axvspan(low, high, color=_ORANGE, alpha=0.15, linewidth=0)
+    top.set(xlabel=_plain(along.name), ylabel="samples")
+    responses = np.array([step_response(each) for each in along.libraries])
+    outputs = _names(library, "output")
+    spread = library.scaling.spread[library.layout.kinds[2]]
+    moved = (np.abs(responses).max(axis=(0, 1)) / spread[:, None])[: len(outputs)].argmax(axis=0)
+    seconds = library.dt * (library.paired + np.arange(library.horizon))
+    for column, (name, row) in enumerate(zip(inputs, moved, strict=False)):
+        axis = figure.add_subplot(grid[1, column], xlabel="time after the step (s)")
+        for response, shade in zip(responses, shades, strict=True):
+            axis.plot(seconds, response[:, row, column], color=shade)
+        axis.set_title(
+            " \u2192 ".join(_shortened(x, 40 // len(inputs)) for x in (name, outputs[row]))
+        )
 
 
 def singular_values(figure: Figure, library: Library, recordings: Sequence[Recording]) -> None:
@@ -146,11 +178,14 @@ def _grid(figure: Figure, rows: int, columns: int, height: float) -> np.ndarray:
 
 
 def _names(library: Library, kind: str) -> list[str]:
-    """Return names that matplotlib draws as they are: between dollars, it would see a formula."""
     count = {"input": library.m, "output": library.p, "disturbance": library.q}[kind]
-    names = labels(getattr(library, f"{kind}_names"), count, kind)[:MOST_SIGNALS]
-    printable = ("".join(c if c.isprintable() else "\ufffd" for c in name) for name in names)
-    return [_shortened(name.replace("$", r"\$"), 90) for name in printable]
+    return list(map(_plain, labels(getattr(library, f"{kind}_names"), count, kind)[:MOST_SIGNALS]))
+
+
+def _plain(name: str) -> str:
+    """Return a name that matplotlib draws as it is: between dollars, it would see a formula."""
+    printable = "".join(c if c.isprintable() else "\ufffd" for c in name)
+    return _shortened(printable.replace("$", r"\$"), 90)
 
 
 def _shortened(name: str, most: int) -> str:

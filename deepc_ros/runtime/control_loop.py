@@ -201,7 +201,9 @@ class ControlLoop(Loop):
         supervisor, stopped = self.supervisor, self.state is State.STOPPED
         if stopped:
             adaptation.distrust()
-        elif self.state is State.RUNNING and self.plan is not None and not self.applied.ignored:
+        elif supervisor.suspects_fault or self.applied.ignored:
+            adaptation.experience.discard()
+        elif self.state is State.RUNNING and self.plan is not None:
             adaptation.experience.add(u, self.measured, self._target)
         else:
             adaptation.experience.cut()

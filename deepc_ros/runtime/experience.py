@@ -58,6 +58,10 @@ class Experience:
             self._close()
         self._ticks.clear()
 
+    def discard(self) -> None:
+        """Drop the run that is under way: the robot has not been obeying."""
+        self._ticks.clear()
+
     def forget(self) -> None:
         """Drop every sample. It is not known for how long something has been wrong."""
         self._ticks.clear()

@@ -156,6 +156,11 @@ class Supervisor:
         return [watch.nearness > 0.5 for watch in self._inputs]
 
     @property
+    def suspects_fault(self) -> bool:
+        """Whether an input has had no answer, other than as part of an oscillation."""
+        return (self.restraining or self.came_back) and not self._oscillation.nearness
+
+    @property
     def unrest(self) -> float:
         """How near the loop is to a stop for oscillation or divergence, from 0 to 1."""
         return max(self._oscillation.nearness, self._divergence.nearness)
