@@ -86,7 +86,7 @@ def arm_error(config: Config, library: Library, angle: float) -> float:
 
 
 def arm(seed: int) -> tuple[list[Row], Library, Config]:
-    """The bundled arm, with limits and a hold that allow the whole range. It always starts hanging."""
+    """The bundled arm, with limits and a hold for the whole range. It always starts hanging."""
     wide = {f"signals.{joint}.max": 3.5 for joint in ("shoulder", "elbow")}
     wide |= {
         "signals.shoulder_torque.gains.shoulder": _HOLD,

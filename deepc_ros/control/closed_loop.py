@@ -25,6 +25,15 @@ class Margins(NamedTuple):
     most_gain: float
     delay: float
 
+    def reach(self, *goals: Margins) -> bool:
+        """Say whether each margin is as wide as in one of `goals`, at least."""
+        least, most, delay = zip(*goals, strict=True)
+        return (
+            self.least_gain <= max(least)
+            and self.most_gain >= min(most)
+            and self.delay >= min(delay)
+        )
+
 
 SOUND = Margins(least_gain=0.75, most_gain=1.5, delay=1.0)  # Anything less is thin.
 

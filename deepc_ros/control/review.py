@@ -163,14 +163,8 @@ class Review:
 
     def _is_sound(self, library: Library) -> bool:
         """Say whether its margins are sound, or else no thinner than the recorded library's."""
-        if (new := self._margins(library)) is None:
-            return False
-        least = self._margins(self.recorded) or SOUND
-        return (
-            new.least_gain <= max(SOUND.least_gain, least.least_gain)
-            and new.most_gain >= min(SOUND.most_gain, least.most_gain)
-            and new.delay >= min(SOUND.delay, least.delay)
-        )
+        margins = self._margins(library)
+        return margins is not None and margins.reach(SOUND, self._margins(self.recorded) or SOUND)
 
     def _margins(self, library: Library) -> Margins | None:
         loop = ClosedLoop(library, resolve(self.settings, library))

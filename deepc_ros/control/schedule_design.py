@@ -18,8 +18,10 @@ from deepc_ros.library.library import Library
 from deepc_ros.library.partition import choose_edges, course, parts, with_dither
 from deepc_ros.library.schedule import Schedule
 
-_PAST, _HORIZON = 10, 20  # For placing the libraries. Longer windows would only take longer.
-_WINDOWS_PER_ROW, _FEWEST_WINDOWS = 3, 300  # In each part.
+# Short windows place the libraries: their errors show a part's mismatch, not its lack of data.
+_PAST, _HORIZON = 5, 10
+_USUAL_PAST, _USUAL_HORIZON = 15, 20
+_WINDOWS_PER_ROW, _FEWEST_WINDOWS = 2, 200  # In each part.
 
 
 def design_along(
@@ -67,7 +69,7 @@ def _find(schedule: str | int, run: Recording) -> tuple[int, str]:
 
 
 def _edges(runs: list[Recording], signal: int, choices: dict[str, Any]) -> list[float]:
-    past, horizon = choices.get("past") or _PAST + 5, choices.get("horizon") or _HORIZON
+    past, horizon = choices.get("past") or _USUAL_PAST, choices.get("horizon") or _USUAL_HORIZON
     structure, paired = choices.get("structure", "hankel"), choices.get("paired", True)
     wanted = layout_for(runs, past, horizon, structure, paired)
     least = max(_WINDOWS_PER_ROW * wanted.rows * wanted.stride, _FEWEST_WINDOWS)

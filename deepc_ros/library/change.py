@@ -19,7 +19,7 @@ from deepc_ros.library.hankel import raw_windows
 from deepc_ros.library.library import Library
 
 _LONGEST_DELAY = 6
-_ROUNDS = 8  # Of reweighted least squares.
+_ROUNDS = 5  # Of reweighted least squares.
 
 
 class Change(NamedTuple):
@@ -45,19 +45,17 @@ def fit_change(recorded: Library, runs: Sequence[Recording], start: Change) -> C
     """
     longest = min(_LONGEST_DELAY, recorded.past // 2)
     unexplained, effects = _one_step(recorded, runs, longest)
-    errors = np.abs(unexplained - effects[start.delay] @ start.gains)
-    c = np.maximum(4 * np.median(errors, axis=0), 0.2 * errors.std(axis=0)) + 1e-12
-    fits = []
-    for delay, effect in enumerate(effects):
-        X, y = (effect / c[:, None]).reshape(-1, recorded.m), (unexplained / c).ravel()
-        gains = start.gains
-        for _ in range(_ROUNDS):
-            weighted = X.T / (1 + (y - X @ gains) ** 2)
-            gains = np.linalg.solve(
-                weighted @ X + np.diag(start.gains**-2.0), weighted @ y + 1 / start.gains
-            )
-        fits.append((np.log1p((y - X @ gains) ** 2).sum(), Change(gains, delay)))
-    return min(fits, key=lambda fit: fit[0])[1]
+    change = start
+    for _ in range(2):  # The usual error is only known once the change is.
+        errors = np.abs(unexplained - effects[change.delay] @ change.gains)
+        c = np.maximum(4 * np.median(errors, axis=0), 0.2 * errors.std(axis=0)) + 1e-12
+        fits = [
+            _robust_fit(effect / c[:, None], unexplained / c, change.gains, start.gains)
+            for effect in effects
+        ]
+        delay = int(np.argmin([cost for cost, _ in fits]))
+        change = Change(fits[delay][1], delay)
+    return change
 
 
 def changed_columns(recorded: Library, change: Change) -> Array:
@@ -75,6 +73,16 @@ def changed_columns(recorded: Library, change: Change) -> Array:
     columns = np.hstack([columns, free / 2])
     columns[inputs] /= change.gains[:, None]
     return columns
+
+
+def _robust_fit(X: Array, y: Array, gains: Array, prior: Array) -> tuple[float, Array]:
+    """Return the least sum of log(1 + (y - X gains)^2) and its gains, searching on from `gains`."""
+    X, y = X.reshape(-1, len(gains)), y.ravel()
+    for _ in range(_ROUNDS):
+        weighted = X.T / (1 + (y - X @ gains) ** 2)
+        normal = weighted @ X + np.diag(prior**-2.0)
+        gains = np.asarray(np.linalg.solve(normal, weighted @ y + 1 / prior), float)
+    return np.log1p((y - X @ gains) ** 2).sum(), gains
 
 
 def _one_step(recorded: Library, runs: Sequence[Recording], longest: int) -> tuple[Array, Array]:

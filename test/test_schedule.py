@@ -1,0 +1,245 @@
+"""`library.schedule`, on a cart whose gain goes with its battery, and on a pendulum."""
+
+import json
+import pickle
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from changing import SCHEDULED, VOLTS, Cart, battery_run, gain_at, recorded, rms, scheduled, steps
+from robots import config
+from test_library_file import everything
+
+from deepc_ros import (
+    CollectionLoop,
+    Controller,
+    ControlLoop,
+    DeepcError,
+    Library,
+    Recording,
+    Settings,
+)
+from deepc_ros.cli.main import main
+from deepc_ros.data.recording_file import save_recordings
+from deepc_ros.library.prediction import step_response
+from deepc_ros.report.forecast import forecast
+from deepc_ros.report.verdict import assess
+
+SAMPLE = Path(__file__).parent / "samples" / "library_v2.yaml"
+SWEPT = {
+    "library.schedule": "speed",
+    "collect.sweep": [-0.5, 2.6],
+    "collect.samples": 2500,
+    "signals.drive.gains.speed": 1.5,
+    "signals.drive.min": -3.0,
+    "signals.drive.max": 3.0,
+    "signals.drive.amplitude": 0.5,
+}
+
+
+def drive(library, volts, references, changes=None, cart=None):
+    """Return the commands, the true errors and the loop."""
+    loop, rows = ControlLoop.from_library(config(VOLTS | (changes or {})), library), []
+    cart = cart or Cart()
+    for now, reference in np.broadcast(volts, references):
+        cart.gain = gain_at(now) * getattr(cart, "health", 1.0)
+        cart.apply(u := loop.step(cart.measure(), [reference], [now]))
+        rows.append((u[0], cart.speed - reference))
+    return *np.array(rows).T, loop
+
+
+class Pendulum(Cart):
+    """Its one output is an angle, with heavy damping. Its motor does less as it rises."""
+
+    def apply(self, u):
+        self.speed += 0.15 * (u[0] / (1 + self.speed**2 / 2) - 0.2 * np.sin(self.speed))
+
+
+def test_each_library_has_the_true_gain_of_its_point():
+    schedule = scheduled().schedule
+    assert len(schedule.points) >= 4
+    for point, library in zip(schedule.points, schedule.libraries, strict=True):
+        assert step_response(library, 60)[-1].item() == pytest.approx(gain_at(point), rel=0.1)
+
+
+@pytest.mark.parametrize("volts", [6.0, 8.5, 12.0, 18.0])
+def test_it_controls_as_well_as_a_library_of_that_operating_point(volts):
+    references, gain = gain_at(volts) * steps(400), gain_at(volts)
+    _, errors, loop = drive(scheduled(), volts, references)
+    own, cart, missed = ControlLoop.from_library(config(), recorded(gain=gain)), Cart(gain), []
+    for reference in references:
+        cart.apply(own.step(cart.measure(), [reference]))
+        missed.append(cart.speed - reference)
+    assert (loop.state, loop.outside_schedule) == ("running", "")
+    assert rms(errors[50:]) < 1.25 * rms(missed[50:])
+
+
+def test_one_library_of_the_same_recording_does_worse():
+    references = gain_at(6) * steps(400)
+    single, along = (
+        rms(drive(library, 6.0, references)[1][50:])
+        for library in (replace(scheduled(), schedule=None), scheduled())
+    )
+    assert single > 1.25 * along
+
+
+def test_a_robot_that_does_not_depend_on_the_signal_gets_one_library():
+    [run] = battery_run(np.full(1500, 10.0))
+    library = config(SCHEDULED).build_library([run.with_d(np.linspace(6, 18, 1500))])
+    assert len(library.members) == 1
+    assert any("one library" in line for line in library.describe())
+
+
+def test_the_command_is_continuous_in_the_signal():
+    controller, volts = Controller(scheduled()), np.linspace(4, 20, 1601)
+    window = np.zeros((scheduled().past, 1))
+    first = [controller.solve(window, window, [0.05], window + now).u[0, 0] for now in volts]
+    assert first[0] > 3 * first[-1] > 0
+    assert np.abs(np.diff(first)).max() < 0.01 * np.ptp(first)
+
+
+def test_crossing_every_point_with_a_noisy_signal_leaves_the_commands_calm():
+    volts = np.linspace(7, 17, 1200) + np.random.default_rng(0).normal(0, 0.05, 1200)
+    loop, cart, rows = ControlLoop.from_library(config(VOLTS), scheduled()), Cart(), []
+    for true, measured in zip(np.linspace(7, 17, 1200), volts, strict=True):
+        cart.gain = gain_at(true)
+        cart.apply(u := loop.step(cart.measure(), [0.1], [measured]))
+        rows.append((u[0] * cart.gain, cart.speed - 0.1))
+    forces, errors = np.array(rows[150:]).T
+    assert np.abs(errors).max() < 0.004
+    assert np.abs(np.diff(forces)).max() < 6 * np.diff(forces).std()
+
+
+def test_a_blended_command_meets_the_limits_exactly(solver):
+    limits = Settings(input_min=-0.3, input_max=0.1, rate_max=0.07)
+    controller, cart, last = Controller(scheduled(), limits, solver), Cart(), None
+    commands = []
+    for volts, reference in zip(np.linspace(6, 18, 300), steps(300, 1.0), strict=True):
+        cart.apply(last := controller.step(cart.measure(), [reference], [volts]))
+        commands.append(last[0])
+    assert (min(commands), max(commands)) == pytest.approx((-0.3, 0.1))
+    assert -0.3 <= min(commands) <= max(commands) <= 0.1
+    assert np.abs(np.diff(commands)).max() <= 0.07 + 1e-12
+
+
+def test_outside_them_all_it_says_so_and_goes_on():
+    _, errors, loop = drive(scheduled(), 19.5, [0.1] * 200)
+    assert "volts is outside the libraries: it is 19.5" in loop.outside_schedule
+    assert (loop.state, abs(errors[-1]) < 0.003) == ("running", True)
+
+
+@pytest.mark.parametrize("volts", [6.5, 17.0])
+def test_supervision_stops_a_dead_motor_anywhere_along_it(volts):
+    cart = Cart()
+    cart.health = 0.0
+    *_, loop = drive(scheduled(), volts, [0.2 * gain_at(volts)] * 300, cart=cart)
+    assert "does not follow" in loop.reason
+
+
+def test_runs_at_fixed_values_make_a_library_each_and_the_verdict_names_what_is_missing():
+    runs = [battery_run(np.full(500, volts), int(volts))[0] for volts in (6.0, 8.0, 16.0)]
+    library = config(SCHEDULED).build_library(runs)
+    assert library.schedule.points == pytest.approx((6, 8, 16))
+    [advice] = assess(library, runs).advice
+    assert "too little data for 'volts' from 8 to 16" in advice.text
+    texts = [each.text for each in assess(library, runs, sweep=[6, 24]).advice]
+    assert "from 8 to 16" in texts[0]
+    assert "from 16 to 24" in texts[1]
+
+
+def test_a_whole_sweep_gets_a_good_verdict_and_a_forecast():
+    assert assess(scheduled(), battery_run(np.linspace(6, 18, 2500))).good
+    assert "thinnest at volts = " in forecast(scheduled()).lines()[0]
+
+
+def test_the_collector_sweeps_an_output_slowly_and_ends_where_it_began():
+    robot, loop = Pendulum(), CollectionLoop(config(SWEPT))
+    while not loop.finished:
+        robot.apply(loop.step(robot.measure()))
+    [run] = loop.recordings()
+    assert (run.y.min() < -0.4, run.y.max() > 2.3, abs(run.y[-20:].mean()) < 0.25) == (True,) * 3
+    assert np.abs(np.diff(run.y, axis=0)).max() < 0.2
+    library = config(SWEPT).build_library([run])
+    assert len(library.members) > 1
+    control = ControlLoop.from_library(config(SWEPT), library)
+    for goal in (2.2, 1.0, -0.3):
+        for _ in range(120):
+            robot.apply(control.step(robot.measure(), [goal]))
+        assert robot.speed == pytest.approx(goal, abs=0.005)
+
+
+def test_after_a_pause_the_sweep_goes_on_from_where_the_robot_is():
+    robot, loop = Pendulum(), CollectionLoop(config(SWEPT))
+    for tick in range(1500):
+        loop.paused = 1200 <= tick < 1400
+        robot.apply(u := loop.step(robot.measure()))
+        assert tick < 1400 or abs(u[0]) < 1.2
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"library.schedule": "sped"}, "no output or disturbance.*speed"),
+        ({"library.schedule": "drive"}, "no output or disturbance"),
+        (SWEPT | {"library.schedule": None}, "Name an output"),
+        (SWEPT | {"signals.drive.gains.speed": None}, "give an input `gains`"),
+        (SWEPT | {"collect.sweep": [1.0]}, "two different values"),
+        (SWEPT | {"signals.speed.max": 2.0}, "within its limits"),
+        (SWEPT | {"library.method": "paper"}, "no library.schedule"),
+    ],
+)
+def test_a_schedule_or_a_sweep_that_cannot_be_is_refused(changes, message):
+    with pytest.raises(DeepcError, match=message):
+        config(changes)
+
+
+def test_a_signal_that_stood_still_is_refused():
+    with pytest.raises(DeepcError, match="volts did not move from 10"):
+        config(SCHEDULED).build_library(battery_run(np.full(400, 10.0)))
+
+
+def test_a_config_that_asks_for_a_schedule_warns_of_a_library_with_none():
+    assert config(SCHEDULED).mismatches(scheduled()) == []
+    assert "Build it again" in config(SCHEDULED).mismatches(replace(scheduled(), schedule=None))[0]
+
+
+def test_the_file_and_a_pickle_keep_all_of_it(tmp_path):
+    scheduled().save(tmp_path / "library.yaml")
+    assert "format_version: 2" in (tmp_path / "library.yaml").read_text()
+    loaded = Library.load(tmp_path / "library.yaml")
+    for ours, theirs in zip(scheduled().members, loaded.members, strict=True):
+        assert everything(ours) == everything(theirs)
+    copied = pickle.loads(pickle.dumps(Controller(loaded)))
+    assert copied.step([0.0], [0.1], [9.0]) == Controller(scheduled()).step([0.0], [0.1], [9.0])
+
+
+def test_a_library_with_no_schedule_is_still_written_as_format_1(tmp_path):
+    old = SAMPLE.with_name("library_v1_with_verdict.yaml")
+    Library.load(old).save(tmp_path / "library.yaml")
+    assert (tmp_path / "library.yaml").read_text() == old.read_text()
+
+
+def test_format_2_opens_whole_and_controls():
+    library = Library.load(SAMPLE)
+    assert (library.schedule.name, library.schedule.signal) == ("volts", 1)
+    assert library.schedule.points == pytest.approx((6, 16))
+    for volts in (6.0, 16.0):
+        _, errors, _ = drive(library, volts, [0.1] * 100)
+        assert abs(errors[-1]) < 0.003
+
+
+def test_deepc_build_schedules_a_table_and_inspect_shows_it(tmp_path, capsys, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    runs = [battery_run(np.full(500, volts))[0] for volts in (6.0, 16.0)]
+    name = "<b>$v$"
+    names = {"input_names": ["u"], "output_names": ["y"], "disturbance_names": [name]}
+    save_recordings("runs.csv", [Recording(r.u, r.y, r.dt, r.d, **names) for r in runs])
+    assert main(["build", "runs.csv", "--schedule", name]) == 0
+    assert f"2 libraries along {name}" in capsys.readouterr().out
+    page = Path("library.html").read_text()
+    assert ("too little data" in page, name in page) == (True, False)
+    assert main(["inspect", "library.yaml", "--json"]) == 0
+    assert json.loads(capsys.readouterr().out)["schedule"]["points"] == pytest.approx([6, 16])
+    assert main(["build", "runs.csv", "--schedule", "u"]) != 0
+    assert "no output or disturbance" in capsys.readouterr().err
