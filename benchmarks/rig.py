@@ -30,10 +30,10 @@ class Rig:
         qos = QoSProfile(depth=4000, reliability=ReliabilityPolicy.BEST_EFFORT)
         self._commands = self.node.create_subscription(Float64MultiArray, "sim/u", print, qos)
 
-    def start_controller(self) -> subprocess.Popen[Any]:
+    def start_controller(self, *more: str) -> subprocess.Popen[Any]:
         resume = ("-p", "safety.resume:=true")  # A busy computer must not end the run.
         return self._domain.start(
-            "controller", *self._arguments, *resume, "--params-file", self._library
+            "controller", *self._arguments, *resume, *more, "--params-file", self._library
         )
 
     def command_times(self) -> list[int]:

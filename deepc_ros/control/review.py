@@ -89,22 +89,12 @@ class Review:
         if self.earlier and prediction_error(self.earlier, fresh) < _BETTER * error:
             return Finding("the library before this one predicts better", go_back=True)
 
-        if not _is_within_bounds(
-            (latest := fit_change(self.recorded, [newest], self.change)).gains
-        ):
+        latest = fit_change(self.recorded, [newest], self.change)
+        if not _is_within_bounds(latest.gains):
             return _refusal(f"the robot seems to have a {latest}, which is taken for a fault")
-        changed = min(
-            (self._changed(older[-runs:], fresh) for runs in _MEMORIES), key=lambda each: each.error
-        )
-        unseen = [*older[:-1], older[-1][: -self.recorded.horizon]]  # Runs overlap.
-        library = with_samples(changed.library, unseen)
-        learnt = Candidate(library, changed.change, prediction_error(library, fresh))
-        # It has far more freedom, so it must be clearly the better one.
-        # If the load varied within the runs, it has learnt that too, and cannot be supervised.
-        better = learnt.error < _BETTER * changed.error and tells_loads(library, changed.library)
-        best = learnt if better else changed
-        ratio, change = best.error / error, best.change
 
+        changed, best = self._candidates(older, fresh)
+        ratio, change = best.error / error, best.change
         response, present = _response(best.library), _response(self.present)
         alike = _norm(response - present) < _DIFFERENT * _norm(present)
         if ratio > _BETTER or (alike and change.delay == self.change.delay):
@@ -114,10 +104,8 @@ class Review:
         library = self._tuned(reduced(best.library), response)
         if not self._is_sound(library):
             return _refusal("the loop on a new library would have thin margins")
-        return Finding(
-            f"{change}. The prediction error fell by {1 - ratio:.0%}",
-            self._version(library, change),
-        )
+        text = f"a new library predicts with {1 - ratio:.0%} less error"
+        return Finding(text, self._version(library, change))
 
     def reset(self) -> Finding:
         """Return the way back to the recorded library."""
@@ -125,9 +113,22 @@ class Review:
         return Finding("the recorded library was asked for", version)
 
     def _version(self, library: Library, change: Change) -> Version:
-        return Version(
-            Controller(library, self.settings, self.solver), observer_of(library), change
-        )
+        controller = Controller(library, self.settings, self.solver)
+        return Version(controller, observer_of(library), change)
+
+    def _candidates(self, runs: list[Recording], fresh: Array) -> tuple[Candidate, Candidate]:
+        """Return the one with changed gains and delay, and the better of the two.
+
+        The library of the samples has far more freedom, so it must be clearly better. If the load
+        varied within the runs, it has learnt that too, and supervision could not rely on it.
+        """
+        tried = (self._changed(runs[-count:], fresh) for count in _MEMORIES)
+        changed = min(tried, key=lambda candidate: candidate.error)
+        before_fresh = [*runs[:-1], runs[-1][: -self.recorded.horizon]]  # Runs overlap.
+        library = with_samples(changed.library, before_fresh)
+        learnt = Candidate(library, changed.change, prediction_error(library, fresh))
+        better = learnt.error < _BETTER * changed.error and tells_loads(library, changed.library)
+        return changed, learnt if better else changed
 
     def _changed(self, runs: Sequence[Recording], fresh: Array) -> Candidate:
         gains, delay = fit_change(self.recorded, runs, self.change)
