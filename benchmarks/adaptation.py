@@ -94,12 +94,12 @@ def breaking(subject: Subject, fault: str, adapt: bool) -> tuple[bool, int]:
     return loop.state == "stopped", loop.adaptation.updates - before[0] if adapt else 0
 
 
-def study(seed: int) -> dict[str, Array]:
+def study(seed: int, rests: bool) -> dict[str, Array]:
     subject = make_subject(seed)
     faults = [fault for fault in FAULTS if fault != "cross-wired" or subject.library.m > 1]
     found = {name: changing(subject, change) for name, change in CHANGES.items()}
     found["Steps and loads"] = under_loads(subject)
-    if seed < len(FAMILIES):
+    if rests:
         found["At rest"], found["Shaken"] = (after_rest(subject, size) for size in (0.0, 0.01))
     found["faults"] = [
         (breaking(subject, f, False)[0], *breaking(subject, f, True)) for f in faults
@@ -136,7 +136,8 @@ def main() -> int:
     parser.add_argument("--first", type=int, default=0, help="the seed of the first")
     args = parser.parse_args()
     with ProcessPoolExecutor() as pool:
-        results = list(pool.map(study, range(args.first, args.first + args.plants)))
+        rests = [index < len(FAMILIES) for index in range(args.plants)]  # One of each family.
+        results = list(pool.map(study, range(args.first, args.first + args.plants), rests))
         payloads = np.array(list(pool.map(payload, range(5))))
 
     def all_of(name: str) -> Array:
@@ -151,8 +152,7 @@ def main() -> int:
             for name, x in changed.items()
         ),
     )
-    names = [name for name in ("At rest", "Shaken", "Steps and loads") if name in results[0]]
-    same = {name: all_of(name) for name in names}
+    same = {name: all_of(name) for name in ("At rest", "Shaken", "Steps and loads")}
     print_table(
         "An unchanged robot: the error over that without adaptation",
         ("Condition", "Runs", "Median", "Worst", "Updates"),

@@ -1,7 +1,7 @@
 """The real controller node with `control.adapt`: its missed ticks, and its memory over an hour's.
 
-The library is of a robot with 0.6 times the gain, the reference keeps jumping, and `~/reset_library` is
-called every 1000 ticks. So the node reviews and swaps libraries all the time.
+The library is of a robot with 0.6 times the gain, the reference keeps jumping, and
+`~/reset_library` is called every 1000 ticks. So the node keeps swapping libraries.
 """
 
 from __future__ import annotations

@@ -302,3 +302,13 @@ def test_it_is_refused_with_a_schedule_or_with_the_papers_library():
         ControlLoop.from_library(config(ADAPT | VOLTS), scheduled())
     with pytest.raises(DeepcError, match=r"control\.adapt needs"):
         ControlLoop.from_library(config(ADAPT), replace(recorded(), tuning=None))
+
+
+def test_an_outage_too_short_for_a_stop_is_in_no_run():
+    loop, cart, ticks = adapting(), Cart(), {}
+    for tick, reference in enumerate(np.tile(np.repeat([0.2, -0.2], 50), 5)):
+        cart.gain, y = float(not 250 <= tick < 257), cart.measure()
+        cart.apply(loop.step(y, [reference]))
+        ticks[y[0]] = tick
+    kept = {ticks[y] for each in loop.adaptation.experience.runs for y in each.y[:, 0]}
+    assert (loop.state, 100 in kept, 400 in kept, 253 in kept) == ("running", True, True, False)

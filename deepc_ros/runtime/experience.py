@@ -13,7 +13,7 @@ from deepc_ros.library.library import Library
 _WINDOWS = 100  # In a whole run. A gap may cut it short.
 _FEWEST_WINDOWS = 20
 _RUNS = 5
-_MOVED = 0.05  # In spreads.
+_LEAST_REFERENCE, _LEAST_INPUT = 0.02, 0.004  # In spreads. A stronger robot needs less input.
 
 
 class Experience:
@@ -34,8 +34,8 @@ class Experience:
         self.runs: deque[Recording] = deque(maxlen=max(_RUNS, 1 + library.layout.rows // _WINDOWS))
         self.new, self.tracked = False, tracked
         self._dt = library.dt
-        self._least_input = _MOVED * library.scaling.spread[inputs]
-        self._least_reference = _MOVED * library.scaling.spread[outputs]
+        self._least_input = _LEAST_INPUT * library.scaling.spread[inputs]
+        self._least_reference = _LEAST_REFERENCE * library.scaling.spread[outputs]
         self._overlap = library.layout.depth + library.paired - 1
         self._shortest = self._overlap + library.horizon + _FEWEST_WINDOWS
         self._ticks: list[tuple[Array, Array, Array]] = []

@@ -45,6 +45,11 @@ class Obedience:
         """While there is no `direction`, `update` need not be called for a load below this."""
         return _QUIET * self.tolerance
 
+    @property
+    def overdue(self) -> bool:
+        """Whether a push has had no answer for longer than a late robot would need."""
+        return self._ticks > _LATE
+
     def update(self, asked: float, load: float, at_limit: int, doubt: float) -> bool:
         """Take one tick, and say whether the robot is now known not to follow.
 
@@ -71,4 +76,4 @@ class Obedience:
         suspect = self.nearness >= 1
         self._ticks = self._ticks + 1 if suspect else 0
         self._evidence = self._evidence + min(self.nearness, 2) if suspect else 0.0
-        return self._ticks > _LATE and self._evidence > self._patience
+        return self.overdue and self._evidence > self._patience

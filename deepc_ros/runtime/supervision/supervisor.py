@@ -157,8 +157,9 @@ class Supervisor:
 
     @property
     def suspects_fault(self) -> bool:
-        """Whether an input has had no answer, other than as part of an oscillation."""
-        return (self.restraining or self.came_back) and not self._oscillation.nearness
+        """Whether an input's answer is overdue, other than as part of an oscillation."""
+        overdue = self.restraining and any(watch.overdue for watch in self._inputs)
+        return overdue and not self._oscillation.nearness
 
     @property
     def unrest(self) -> float:
