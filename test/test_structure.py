@@ -15,7 +15,7 @@ import pytest
 ROOT = Path(__file__).parents[1]
 # A folder imports only from those before it. "" stands for the helpers beside them.
 FOLDERS = ["", "data", "readers", "library", "control", "config", "runtime", "plants"]
-FOLDERS += ["simulation", "report", "nodes", "cli"]
+FOLDERS += ["simulation", "report", "export", "nodes", "cli"]
 FILES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
     for path in (ROOT / "deepc_ros").rglob("*.py")

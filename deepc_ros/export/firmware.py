@@ -1,0 +1,155 @@
+"""From a library and a config to checked C source."""
+
+from __future__ import annotations
+
+import textwrap
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from deepc_ros.config import Config, Signal
+from deepc_ros.control.controller import Controller
+from deepc_ros.errors import ConfigError, DeepcError
+from deepc_ros.export.check import check
+from deepc_ros.export.source import check_prefix, quoted, render
+from deepc_ros.export.tables import LARGEST, Real, Tables, make_tables, signal_order
+from deepc_ros.export.trial import AGREEMENT, run_trial
+from deepc_ros.files import write_safely
+from deepc_ros.library.library import Library
+
+_COARSEST_MEASUREMENT = 0.05  # The step between two numbers, as a share of a signal's spread ...
+_COARSEST_RATE = 0.1  # ... and as a share of an input's `rate_max`.
+
+
+@dataclass(frozen=True)
+class Firmware:
+    """A controller in C.
+
+    Attributes:
+        files: Each file's text, by its name.
+        checked: What was compared with Python, and how near it was.
+        duties: What this config has a node do, and the C code leaves to its caller.
+    """
+
+    files: dict[str, str]
+    tables: Tables
+    checked: str
+    duties: list[str]
+
+    def write(self, folder: Path) -> list[Path]:
+        """Write the files that differ. Return where those that they replace were kept."""
+        paths = {folder.expanduser() / name: text for name, text in self.files.items()}
+        for path in paths:
+            if path.is_dir():
+                raise DeepcError(f"Cannot write {path}: it is a folder. Give another prefix.")
+        kept = [write_safely(path, text) for path, text in paths.items() if not _has(path, text)]
+        return list(filter(None, kept))
+
+
+def make_firmware(
+    library: Library, config: Config, prefix: str = "deepc", double: bool = False
+) -> Firmware:
+    """Return the C source of `Controller(library, config.settings())`. Write nothing.
+
+    Raises:
+        ConfigError: Something in the config cannot be exported.
+        LibraryError: The library does not suit the config.
+        SolveError: The C code does not agree with Python.
+    """
+    real: Real = np.float64 if double else np.float32
+    check_prefix(prefix)
+    config.check_fit_for_control(library)
+    if reasons := list(_refusals(library, config, real)):
+        raise ConfigError(" ".join(reasons))
+    controller = Controller(library, config.settings(real_time=False), config["control.solver"])
+    tables = make_tables(controller, config.column(config.inputs, "safe"), real)
+    trial, duties = run_trial(controller, real), list(_duties(config, prefix))
+    comment = [
+        *_legend(config),
+        *(row for duty in duties for row in ["", *textwrap.wrap(duty, 96)]),
+    ]
+    files = render(tables, trial, config.dt, comment, prefix)
+    return Firmware(files, tables, check(library, tables, trial, files, prefix), duties)
+
+
+def _refusals(library: Library, config: Config, real: Real) -> Iterator[str]:
+    """Yield all that cannot be exported, each with its cure."""
+    for kind in ("input", "output"):
+        if config.polytope(kind):
+            yield (
+                f"control.{kind}_polytope cannot be exported. Remove it, and give each {kind} a "
+                "min and a max that lie inside it."
+            )
+    if (config["control.steps_per_solve"] or 1) > 1:
+        yield "control.steps_per_solve cannot be exported: C plans at every step. Remove it."
+
+    order = signal_order(library)
+    centre, spread = library.scaling.centre[order], library.scaling.spread[order]
+    rates = config.column(config.inputs, "rate_max", np.inf)
+    needed = np.r_[
+        np.minimum(AGREEMENT * np.array(config.input_spans), _COARSEST_RATE * rates),
+        _COARSEST_MEASUREMENT * spread[library.m :],
+    ]
+    for i, signal in enumerate(config.inputs + config.measured):
+        size = abs(centre[i]) + spread[i]
+        if not (spread[i] > LARGEST**-0.5 and size < LARGEST**0.5):
+            yield f"{signal.name} has values near {size:.3g}. Record it in another unit."
+        elif (step := float(np.spacing(real(size)))) > needed[i]:
+            yield (
+                f"{signal.name} works near {centre[i]:.7g}, where numbers of this precision are "
+                f"{step:.2g} apart, and it needs {needed[i]:.2g}. Count it from a nearer zero"
+                + ", or export with --double" * (real is np.float32)
+                + "."
+            )
+
+
+def _duties(config: Config, prefix: str) -> Iterator[str]:
+    """Yield what a node does for this config outside of `Controller.step`."""
+
+    def names(signals: Sequence[Signal]) -> str:
+        return ", ".join(quoted(signal.name) for signal in signals)
+
+    def inputs_with(*keys: str) -> list[Signal]:
+        return [
+            signal
+            for signal in config.inputs
+            if any(
+                name.startswith(f"signals.{signal.name}.{k}") for name in config.given for k in keys
+            )
+        ]
+
+    yield "Supervision, timeouts and the emergency stop are the firmware's job."
+    if angles := [signal for signal in config.measured if signal.angle]:
+        yield (
+            f"Unwrap the angles {names(angles)}, so that they never jump by 2 pi, and give each "
+            "reference on the same turn."
+        )
+    if holding := inputs_with("start"):
+        yield (
+            f"For the inputs that hold, {names(holding)}, `start` is not exported. Before the "
+            f"first step, pass where the robot is to {prefix}_applied, or the command may jump."
+        )
+    if stabilised := inputs_with("gains.", "base_topic"):
+        yield (
+            f"The stabilising feedback on {names(stabilised)} is not exported. Keep the robot at "
+            f"rest with your own until the first step. Pass its last command to {prefix}_applied."
+        )
+    if overridden := inputs_with("applied_from."):
+        yield f"Pass what really reached the robot for {names(overridden)} to {prefix}_applied."
+
+
+def _legend(config: Config) -> Iterator[str]:
+    for array, signals in ("u", config.inputs), ("y", config.outputs), ("d", config.disturbances):
+        for i, signal in enumerate(signals):
+            limits = f", from {signal.min:g} to {signal.max:g}"
+            is_limited = np.isfinite([signal.min, signal.max]).any()
+            yield f"{array}[{i}]  {quoted(signal.name)}{limits if is_limited else ''}"
+
+
+def _has(path: Path, text: str) -> bool:
+    try:
+        return path.is_file() and path.read_bytes() == text.encode()
+    except OSError:
+        return False

@@ -1,0 +1,74 @@
+"""A run of the Python controller, which the C code must repeat."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from deepc_ros.arrays import Array
+from deepc_ros.control.controller import Controller
+from deepc_ros.errors import SolveError
+from deepc_ros.export.tables import Real, rounded, signal_order
+
+AGREEMENT = 1e-3  # How far C may be from Python, as a share of an input's range.
+_TICKS, _TICKS_PER_REFERENCE = 400, 20
+_REACH = (1.0, 8.0, 0.1, 2.0)  # How far the references go in turn, in recorded spreads.
+_NOISE = 0.002  # In spreads.
+_LOST = 20.0  # In spreads. An unstable robot that is this far out is started anew.
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One row per tick. All but `u` are numbers that the C code's type holds exactly.
+
+    Attributes:
+        is_first: Whether the controller starts anew.
+        measured: y, then d.
+        reference, u: What was asked, and Python's command.
+        state: The state s that it planned from.
+        span: Each input's range, `(m,)`.
+    """
+
+    is_first: Array
+    measured: Array
+    reference: Array
+    u: Array
+    state: Array
+    span: Array
+
+
+def run_trial(controller: Controller, real: Real) -> Trial:
+    """Run a closed loop with the library's own prediction as the robot, in and out of limits."""
+    ticks = list(_ticks(controller, real))
+    if len(ticks) < _TICKS / 2:
+        raise SolveError(
+            f"In Python, {_TICKS - len(ticks)} of {_TICKS} solves of this controller failed. "
+            "Widen its input and rate limits, or build the library with a higher rank."
+        )
+    is_first, measured, reference, u, state = map(np.array, zip(*ticks, strict=True))
+    span = np.asarray(controller.settings.input_max) - np.asarray(controller.settings.input_min)
+    return Trial(is_first, measured, reference, u, state, span)
+
+
+def _ticks(controller: Controller, real: Real) -> Iterator[tuple[bool, Array, Array, Array, Array]]:
+    library, window, p = controller.library, controller.window, controller.library.p
+    order = signal_order(library)[library.m :]
+    centre, spread = library.scaling.centre[order], library.scaling.spread[order]
+    random, true, is_lost = np.random.default_rng(0), centre.copy(), True
+    for tick in range(_TICKS):
+        if is_lost:
+            window.clear()
+            true[:p] = centre[:p]
+        if tick % _TICKS_PER_REFERENCE == 0:
+            reach = _REACH[tick // _TICKS_PER_REFERENCE % len(_REACH)]
+            move = spread * random.uniform(-1, 1, len(spread))
+            reference, true[p:] = rounded(centre + reach * move, real)[:p], (centre + move)[p:]
+        measured = rounded(true + random.normal(0, _NOISE * spread), real)
+        plan = controller.propose(measured[:p], reference, measured[p:])
+        if plan.ok:
+            yield is_lost, measured, reference, plan.u[0], window.latest
+            window.commit(rounded(plan.u[0], real))
+            true[:p] = plan.y[min(1 - library.paired, library.horizon - 1)]
+        is_lost = not (plan.ok and np.all(np.abs(true - centre) < _LOST * spread))
