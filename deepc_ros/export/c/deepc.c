@@ -214,10 +214,11 @@ static real find_direction(deepc_state *s, int row)
 /* ---- The solver ---- */
 
 /* Return the most violated row of the earliest step that has one, or NONE. In the order of time, few
- * rows are released again. But hard limits on outputs, taken in that order, invert the robot's
- * zeros, which is ill-conditioned. With those, the most violated row of all is taken. */
+ * rows are usually released again. If that takes long, the most violated row of all is taken. So it
+ * is with hard limits on outputs, which in that order would invert the robot's zeros. */
 static int next_violated(deepc_state *s)
 {
+    const int in_order = !MAY_SOFTEN && s->iterations < DEEPC_ROWS;
     int worst = NONE;
     real most = 0;
     for (int row = 0, end = DEEPC_ROWS; row < end; row++) {
@@ -228,7 +229,7 @@ static int next_violated(deepc_state *s)
         if (violation > most && violation > tolerance(s, row)) {
             most = violation;
             worst = row;
-            if (!MAY_SOFTEN) end = (row / ROWS_PER_STEP + 1) * ROWS_PER_STEP;
+            if (in_order) end = (row / ROWS_PER_STEP + 1) * ROWS_PER_STEP;
         }
     }
     return worst;
@@ -356,16 +357,16 @@ static void harden(deepc_state *s)
     s->softened = 0;
 }
 
-/* Solve with the output limits as given. If hard ones cannot be met in half of the iterations, solve
- * with soft ones. A softened solve that the cap cut short goes on at the next step. */
+/* Solve with the limits as given. If that fails, solve again with a new factor, and with no output
+ * limit left hard. A softened solve that the cap cut short goes on at the next step. */
 static int solve_or_soften(deepc_state *s)
 {
     if (s->softened && !s->unfinished) harden(s);
-    const int may_soften = MAY_SOFTEN && !s->softened;
+    const int may_soften = MAY_SOFTEN && !s->softened; /* If so, half of the cap is kept for that. */
     int status = solve(s, s->max_iterations / (may_soften ? 2 : 1));
-    if (may_soften && status != DEEPC_SOLVED) {
+    if (status == DEEPC_NO_SOLUTION || (may_soften && status == DEEPC_ITERATION_LIMIT)) {
         release_all(s);
-        s->softened = 1;
+        s->softened = MAY_SOFTEN;
         status = solve(s, s->max_iterations);
     }
     if (status == DEEPC_NO_SOLUTION) release_all(s);
