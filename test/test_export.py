@@ -131,7 +131,7 @@ def test_a_damaged_table_fails_the_self_test_and_unsafe_builds_do_not_compile(ex
 
 @needs_compilers
 def test_hostile_signal_names_stay_text(tmp_path):
-    drive, speed = '*/ #error "x" /* ??/', "é\\\n#error \r*\\\n/ @sizes \x00"
+    drive, speed = '*/ #error "x" /* ??/', "é\\\r#error \u2028*\\\r/ @sizes \\"
     renamed = {
         name.replace("drive", drive).replace("signals.speed", f"signals.{speed}"): value
         for name, value in robots.MINIMAL.items()
@@ -139,13 +139,13 @@ def test_hostile_signal_names_stay_text(tmp_path):
     more = {"inputs": [drive], "outputs": [speed], f"signals.{speed}.angle": True}
     made = make_firmware(robots.library(), Config(renamed | more))
     made.write(tmp_path)
-    assert made.files["deepc.h"].count("<U+00E9><U+005C><U+000A>") == 2
+    assert made.files["deepc.h"].count("<U+00E9><U+005C><U+000D>") == 2
     subprocess.run(
         ["cc", "-std=c99", *WARNINGS, "-fsyntax-only", "deepc.c"], cwd=tmp_path, check=True
     )
 
 
-@given(st.text())
+@given(st.text('ab */?\\"<>U+\n\r\0é\U0001f916'))
 def test_a_quoted_name_is_printable_and_can_be_read_back(name):
     text = quoted(name)[1:-1]
     assert text.isascii() and text.isprintable() and not set(text) & set('*?\\"')

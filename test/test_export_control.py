@@ -39,7 +39,10 @@ LOOPS = {
     "one input": (Robot(1, m=1), {}),
     "four inputs": (Robot(2, m=4), {}),
     "a delay, and ramps that end just at a bound": (Robot(3, kind="delay"), {"rate": 0.25}),
-    "an integrator, and one rate limit": (Robot(4, 3, 0, "integrating"), {"rate": [np.inf, 0.1]}),
+    "an integrator, and some rate limits": (
+        Robot(4, 3, 0, "integrating"),
+        {"rate": [np.inf, 1e60, 0.1]},
+    ),
     "an unstable plant": (Robot(5, kind="unstable"), {"rate": 0.5}),
     "disturbances that hold": (Robot(6, q=2), {"rate": 0.1}),
     "disturbances that go, and levels": (Robot(7, q=1), {"control__offset_free": False}),
@@ -171,8 +174,14 @@ def test_at_the_cap_the_commands_stay_within_the_limits_and_the_solver_catches_u
     ROBOT.run(lambda *values: program.step(*values, cap=8))
     assert max(answer.iterations for answer in program.answers) == 8
     assert set(program.statuses) == {SOLVED, ITERATION_LIMIT}
-    assert program.statuses[29::30] == [SOLVED] * 5
+    assert np.diff(np.flatnonzero(np.equal([*program.statuses, SOLVED], SOLVED))).max() <= 6
     assert_within_limits(CONFIG, np.array([answer.u for answer in program.answers]))
+
+
+def test_a_reference_so_far_away_that_rounding_would_choose_the_command_is_a_bad_value(program):
+    for spreads in (1e2, 1e6):
+        program.step(Y0, Y0 + spreads * ROBOT.spread, D0)
+    assert program.statuses == [SOLVED, BAD_VALUE]
 
 
 WILD = st.one_of(st.floats(-3, 3), st.floats(-1e6, 1e6), st.floats(width=32))

@@ -9,7 +9,8 @@ from typing import Any
 
 from deepc_ros.cli.configs import read_config
 
-_CODE_KIB, _STACK_KIB = 8, 0.5  # Of the solver on a Cortex-M4F, rounded up.
+# KiB of code and of stack, by `--double`: on a Cortex-M4F with GCC's -O2, rounded up.
+_SOLVER_KIB = {False: (6, 0.5), True: (9, 1)}
 
 
 def add_parser(subparsers: Any) -> None:
@@ -50,12 +51,13 @@ def run(args: argparse.Namespace) -> int:
         print(f"deepc: warning: {warning}", file=sys.stderr)
     kept = firmware.write(args.output)
     tables, state = firmware.tables.flash_bytes / 1024, firmware.tables.ram_bytes / 1024
+    code, stack = _SOLVER_KIB[args.double]
     print(
         firmware.checked,
         f"Wrote {', '.join(firmware.files)} to {args.output}.",
         *(f"The earlier file is kept as {path}." for path in kept),
-        f"Flash: {tables:.1f} KiB of tables, and up to {_CODE_KIB} KiB of code on a Cortex-M4F.",
-        f"RAM: {state:.1f} KiB for {args.prefix}_state, and up to {_STACK_KIB} KiB of stack.",
+        f"Flash: {tables:.1f} KiB of tables, and about {code} KiB of code on a Cortex-M4F.",
+        f"RAM: {state:.1f} KiB for {args.prefix}_state, and about {stack} KiB of stack.",
         f"Call {args.prefix}_step every {1e3 * config.dt:.6g} ms.",
         *firmware.duties,
         sep="\n",

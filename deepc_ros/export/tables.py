@@ -76,7 +76,7 @@ class Tables:
 
     @property
     def max_iterations(self) -> int:
-        """The default cap. On random plants, a solve took up to three iterations per row."""
+        """The default cap. On random plants, a solve took up to four iterations per row."""
         return min((20 + 5 * len(self.rows)) * (1 + self.may_soften), 2**15 - 1)
 
     @property
@@ -92,7 +92,7 @@ class Tables:
         size, limits, active = self.real().itemsize, len(self.rows), self.most_active
         ticks = self.window * len(self.signals) + (1 + self.horizon) * self.m + self.gain.shape[1]
         solver = 2 * limits + 2 * self.unknowns + 4 * active + (active + 4) * (active + 2) // 2
-        integers = _round_up(7 * 4, size) + _round_up(2 * active + limits, size)
+        integers = 8 * 4 + _round_up(2 * active + limits, size)
         return integers + size * (ticks + solver)
 
 
@@ -173,7 +173,9 @@ def _inputs(controller: Controller, safe: Array, real: Real) -> Array:
     low, high = _inwards(settings.input_min, 1, real), _inwards(settings.input_max, -1, real)
     commands = np.array([library.scaling.offset[: library.m], np.nan_to_num(safe)])
     resting, safe = np.clip(rounded(commands, real), low, high)
-    return np.c_[low, high, _inwards(settings.rate_max, -1, real), resting, safe]
+    rate = np.asarray(settings.rate_max)
+    rate = np.where(np.isinf(rate), LARGEST, _inwards(np.minimum(rate, LARGEST / 2), -1, real))
+    return np.c_[low, high, rate, resting, safe]
 
 
 def _inwards(limit: ArrayLike | None, direction: int, real: Real) -> Array:

@@ -14,7 +14,7 @@ from deepc_ros.export.tables import Real, rounded, signal_order
 
 AGREEMENT = 1e-3  # How far C may be from Python, as a share of an input's range.
 _TICKS, _TICKS_PER_REFERENCE = 400, 20
-_REACH = (1.0, 8.0, 0.1, 2.0)  # How far the references go in turn, in recorded spreads.
+_REACH = (0.1, 1.0, 8.0, 2.0)  # How far the references go in turn, in recorded spreads.
 _NOISE = 0.002  # In spreads.
 _LOST = 20.0  # In spreads. An unstable robot that is this far out is started anew.
 
@@ -56,19 +56,22 @@ def _ticks(controller: Controller, real: Real) -> Iterator[tuple[bool, Array, Ar
     library, window, p = controller.library, controller.window, controller.library.p
     order = signal_order(library)[library.m :]
     centre, spread = library.scaling.centre[order], library.scaling.spread[order]
-    random, true, is_lost = np.random.default_rng(0), centre.copy(), True
+    random, true, is_first = np.random.default_rng(0), centre.copy(), True
     for tick in range(_TICKS):
-        if is_lost:
+        stage, age = divmod(tick, _TICKS_PER_REFERENCE)
+        if not age:
+            reach = _REACH[stage % len(_REACH)]
+            move = spread * random.uniform(-1, 1, len(spread))
+            reference = rounded(centre + reach * move, real)[:p]
+            true[p:] = (centre + min(reach, 1) * move)[p:]
+            is_first |= reach == _REACH[0]  # From rest, so that some steps meet no limit.
+        if is_first:
             window.clear()
             true[:p] = centre[:p]
-        if tick % _TICKS_PER_REFERENCE == 0:
-            reach = _REACH[tick // _TICKS_PER_REFERENCE % len(_REACH)]
-            move = spread * random.uniform(-1, 1, len(spread))
-            reference, true[p:] = rounded(centre + reach * move, real)[:p], (centre + move)[p:]
         measured = rounded(true + random.normal(0, _NOISE * spread), real)
         plan = controller.propose(measured[:p], reference, measured[p:])
         if plan.ok:
-            yield is_lost, measured, reference, plan.u[0], window.latest
+            yield is_first, measured, reference, plan.u[0], window.latest
             window.commit(rounded(plan.u[0], real))
             true[:p] = plan.y[min(1 - library.paired, library.horizon - 1)]
-        is_lost = not (plan.ok and np.all(np.abs(true - centre) < _LOST * spread))
+        is_first = not (plan.ok and np.all(np.abs(true - centre) < _LOST * spread))

@@ -3,9 +3,9 @@
  *     minimise    |e|^2 + sum_i slack_i^2 / softness_i
  *     subject to  lower <= K x + S e + slack <= upper
  *
- * x is the parameter vector, made of the window and the reference. K x + S e has a row for each limit.
- * For each step of the horizon in turn, those are the inputs, their limited changes, and the limited
- * outputs. A hard row has no slack.
+ * x is the parameter vector, made of the window and the reference. K x + S e has a row for each
+ * limit. For each step of the horizon in turn, those are the inputs, their limited changes, and the
+ * limited outputs. A hard row has no slack.
  *
  * The solver is Goldfarb and Idnani's dual active-set method. With A for the active rows,
  *
@@ -35,11 +35,12 @@ enum {
 
 #define EPSILON ((real)(sizeof(real) == sizeof(float) ? (double)FLT_EPSILON : DBL_EPSILON))
 #define LARGEST ((real)FLT_MAX)
-#define DEPENDENT (70000 * EPSILON * EPSILON) /* A smaller pivot is only rounding error. */
-#define ORTHOGONAL (64 * EPSILON)             /* The error allowed in a pivot, as a share of it. */
-#define MOST_PASSES 3                         /* Of Gram-Schmidt, for one row. */
-#define MOST_REFINEMENTS 4                    /* Of a solution. After these ... */
-#define ACCEPTED_MISS 100                     /* ... it may be off by this many tolerances. */
+#define FARTHEST (1 / (500 * EPSILON))      /* How many ranges away an input's optimum may be. */
+#define DEPENDENT (300 * EPSILON * EPSILON) /* A smaller pivot is only rounding error. */
+#define ORTHOGONAL (64 * EPSILON)           /* The error allowed in a pivot, as a share of it. */
+#define MOST_PASSES 3                       /* Of Gram-Schmidt, for one row. */
+#define MOST_REFINEMENTS 4                  /* Of a solution. After these ... */
+#define ACCEPTED_MISS 100                   /* ... it may be off by this many tolerances. */
 
 /* A signal's recorded mean, and 1 / its recorded spread. */
 typedef struct {
@@ -71,7 +72,7 @@ static real clip(real value, real low, real high)
     return value > high ? high : value > low ? value : low;
 }
 
-/* Return a b + c. Told to follow the standard, GCC would take two instructions where one does it. */
+/* Return a b + c. With -std=c99, GCC would take two instructions where one does it. */
 static inline real multiply_add(real a, real b, real c)
 {
 #if defined(__GNUC__) && defined(__FP_FAST_FMAF)
@@ -206,16 +207,17 @@ static real find_direction(deepc_state *s, int row)
             pivot += softness(s, s->active[i]) * r[i] * r[i];
         if (!(pivot > DEPENDENT * (1 + dot(r, r, s->count)))) return 0;
         /* If w is orthogonal to the active rows, this is the pivot too. If not, project again. */
-        if (magnitude(effect(row, w) + softness(s, row) - pivot) < ORTHOGONAL * pivot) break;
+        const real again = effect(row, w) + softness(s, row);
+        if (!s->careful && magnitude(again - pivot) < ORTHOGONAL * pivot) break;
     }
     return s->count < DEEPC_MOST_ACTIVE ? pivot : 0;
 }
 
 /* ---- The solver ---- */
 
-/* Return the most violated row of the earliest step that has one, or NONE. In the order of time, few
- * rows are usually released again. If that takes long, the most violated row of all is taken. So it
- * is with hard limits on outputs, which in that order would invert the robot's zeros. */
+/* Return the most violated row of the earliest step that has one, or NONE. In that order, few rows
+ * are usually released again. Return the most violated of all rows if the solve takes long, or if
+ * outputs have hard limits: meeting those step by step inverts the plant, which may be unstable. */
 static int next_violated(deepc_state *s)
 {
     const int in_order = !MAY_SOFTEN && s->iterations < DEEPC_ROWS;
@@ -357,19 +359,25 @@ static void harden(deepc_state *s)
     s->softened = 0;
 }
 
-/* Solve with the limits as given. If that fails, solve again with a new factor, and with no output
- * limit left hard. A softened solve that the cap cut short goes on at the next step. */
+/* Solve with the limits as given. If hard ones on outputs are not met within half of the cap, solve
+ * with soft ones, and go on with those at the next step if the cap cuts that short. If rounding
+ * defeats the solver, try once more with a new factor. */
 static int solve_or_soften(deepc_state *s)
 {
     if (s->softened && !s->unfinished) harden(s);
-    const int may_soften = MAY_SOFTEN && !s->softened; /* If so, half of the cap is kept for that. */
+    const int may_soften = MAY_SOFTEN && !s->softened;
     int status = solve(s, s->max_iterations / (may_soften ? 2 : 1));
-    if (status == DEEPC_NO_SOLUTION || (may_soften && status == DEEPC_ITERATION_LIMIT)) {
+    if (may_soften && status != DEEPC_SOLVED) {
         release_all(s);
-        s->softened = MAY_SOFTEN;
+        s->softened = 1;
         status = solve(s, s->max_iterations);
     }
-    if (status == DEEPC_NO_SOLUTION) release_all(s);
+    if (status == DEEPC_NO_SOLUTION) {
+        release_all(s);
+        s->careful = 1;
+        status = solve(s, s->max_iterations);
+        s->careful = 0;
+    }
     s->unfinished = status == DEEPC_ITERATION_LIMIT;
     return status;
 }
@@ -387,8 +395,8 @@ static int are_sane(const real *values, int first, int count)
     return 1;
 }
 
-/* Add a tick to the window, and say whether it has a good measurement. That fills a short gap before
- * it with a straight line. After a long gap, the robot is taken to have been at rest. */
+/* Add a tick to the window, and say whether it has a good measurement. If so, fill a short gap
+ * before it with a straight line. After a long gap, take the robot to have been at rest. */
 static int record(deepc_state *s, const real *y, const real *d)
 {
     real *newest = s->window[NEWEST];
@@ -429,6 +437,11 @@ static void fill_parameters(deepc_state *s, const real *reference)
 
 /* ---- The command ---- */
 
+static int has_rate_limit(int i)
+{
+    return ROWS_PER_STEP > DEEPC_INPUTS && inputs[i].rate < LARGEST;
+}
+
 /* Return where the rate limit of input i counts from: the allowed input nearest to the last. */
 static real rate_origin(const deepc_state *s, int i)
 {
@@ -445,42 +458,50 @@ static real within_limits(const deepc_state *s, int i, real wish)
     return clip(u, inputs[i].min, inputs[i].max);
 }
 
-/* Plan from the window. Return a status. Unless it is solved, the last plan stays. */
-static int make_plan(deepc_state *s, const real *reference)
+/* Compute K x. Say whether it is near enough for rounding to leave anything of the inputs. */
+static int find_optimum(deepc_state *s)
 {
-    fill_parameters(s, reference);
     for (int row = 0; row < DEEPC_ROWS; row++) {
         s->optimum[row] = dot(gain[row], s->x, DEEPC_PARAMETERS);
-        if (!(magnitude(s->optimum[row]) < LARGEST)) return DEEPC_BAD_VALUE;
+        if (!(magnitude(s->optimum[row]) < LARGEST)) return 0;
     }
-    for (int i = 0, row = M; i < M && row < ROWS_PER_STEP; i++)
-        if (inputs[i].rate < LARGEST) {
-            s->optimum[row] += (s->last[i] - rate_origin(s, i)) / rows[row].unit;
-            row++;
-        }
+    for (int i = 0, rate_row = M; i < M; i++) {
+        if (magnitude(s->optimum[i]) / FARTHEST > rows[i].upper - rows[i].lower) return 0;
+        if (!has_rate_limit(i)) continue;
+        s->optimum[rate_row] += (s->last[i] - rate_origin(s, i)) / rows[rate_row].unit;
+        rate_row++;
+    }
+    return 1;
+}
 
-    const int status = solve_or_soften(s);
-    if (status != DEEPC_SOLVED) return status;
-
-    /* An input whose limit is active gets just that limit, with no rounding. */
+/* Take the plan from the solution. An input at a limit gets just that limit, with no rounding. */
+static void keep_plan(deepc_state *s)
+{
     for (int k = 0; k < DEEPC_HORIZON; k++)
         for (int i = 0, row = k * ROWS_PER_STEP; i < M; i++, row++)
             s->plan[k][i] = s->side[row] > 0   ? inputs[i].min
                             : s->side[row] < 0 ? inputs[i].max
                                                : signals[i].centre + rows[row].unit * s->value[row];
-    for (int i = 0, row = M; i < M && row < ROWS_PER_STEP; i++)
-        if (inputs[i].rate < LARGEST) {
-            if (s->side[row]) s->plan[0][i] = rate_origin(s, i) - (real)s->side[row] * inputs[i].rate;
-            row++;
-        }
+    for (int i = 0, rate_row = M; i < M; i++) {
+        const int side = has_rate_limit(i) ? s->side[rate_row++] : 0;
+        if (side) s->plan[0][i] = rate_origin(s, i) - (real)side * inputs[i].rate;
+    }
     s->sent = 0;
-    return DEEPC_SOLVED;
+}
+
+/* Plan from the window. Return a status. Unless it is solved, the last plan stays. */
+static int make_plan(deepc_state *s, const real *reference)
+{
+    fill_parameters(s, reference);
+    const int status = find_optimum(s) ? solve_or_soften(s) : DEEPC_BAD_VALUE;
+    if (status == DEEPC_SOLVED) keep_plan(s);
+    return status;
 }
 
 void deepc_init(deepc_state *state)
 {
     state->max_iterations = DEEPC_MAX_ITERATIONS;
-    state->iterations = state->softened = state->unfinished = state->count = 0;
+    state->iterations = state->softened = state->unfinished = state->careful = state->count = 0;
     state->gap = DEEPC_WINDOW;
     state->sent = DEEPC_HORIZON;
     for (int k = 0; k < DEEPC_WINDOW; k++)

@@ -33,6 +33,7 @@ typedef struct {
     int gap;        /* Ticks since the last good measurement, up to DEEPC_WINDOW. */
     int sent;       /* Steps of the plan that have been sent. */
     int unfinished; /* Whether the last solve reached the cap. */
+    int careful;    /* Whether each row gets every pass of Gram-Schmidt. */
     int count;      /* How many rows are active. */
     deepc_real window[DEEPC_WINDOW][DEEPC_INPUTS + DEEPC_OUTPUTS + DEEPC_DISTURBANCES];
     deepc_real last[DEEPC_INPUTS];
