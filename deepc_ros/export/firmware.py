@@ -66,11 +66,7 @@ def make_firmware(
     controller = Controller(library, config.settings(real_time=False), config["control.solver"])
     tables = make_tables(controller, config.column(config.inputs, "safe"), real)
     trial, duties = run_trial(controller, real), list(_duties(config, prefix))
-    comment = [
-        *_legend(config),
-        *(row for duty in duties for row in ["", *textwrap.wrap(duty, 96)]),
-    ]
-    files = render(tables, trial, config.dt, comment, prefix)
+    files = render(tables, trial, config.dt, list(_comment(config, duties)), prefix)
     return Firmware(files, tables, check(library, tables, trial, files, prefix), duties)
 
 
@@ -140,12 +136,15 @@ def _duties(config: Config, prefix: str) -> Iterator[str]:
         yield f"Pass what really reached the robot for {names(overridden)} to {prefix}_applied."
 
 
-def _legend(config: Config) -> Iterator[str]:
+def _comment(config: Config, duties: list[str]) -> Iterator[str]:
+    """Yield the lines that say in the header which signal is where, and what is left to do."""
     for array, signals in ("u", config.inputs), ("y", config.outputs), ("d", config.disturbances):
         for i, signal in enumerate(signals):
-            limits = f", from {signal.min:g} to {signal.max:g}"
+            limits = f", from {signal.min:.9g} to {signal.max:.9g}"
             is_limited = np.isfinite([signal.min, signal.max]).any()
             yield f"{array}[{i}]  {quoted(signal.name)}{limits if is_limited else ''}"
+    for duty in duties:
+        yield from ("", *textwrap.wrap(duty, 96))
 
 
 def _has(path: Path, text: str) -> bool:
