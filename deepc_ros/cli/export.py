@@ -54,7 +54,7 @@ def run(args: argparse.Namespace) -> int:
     code, stack = _SOLVER_KIB[args.double]
     print(
         firmware.checked,
-        f"Wrote {', '.join(firmware.files)} to {args.output}.",
+        f"Wrote {', '.join(str(args.output / name) for name in firmware.files)}.",
         *(f"The earlier file is kept as {path}." for path in kept),
         f"Flash: {tables:.1f} KiB of tables, and about {code} KiB of code on a Cortex-M4F.",
         f"RAM: {state:.1f} KiB for {args.prefix}_state, and about {stack} KiB of stack.",
