@@ -10,7 +10,6 @@ from pathlib import Path
 
 import numpy as np
 
-from deepc_ros import __version__
 from deepc_ros.arrays import Array
 from deepc_ros.errors import ConfigError
 from deepc_ros.export.tables import Real, Tables, rounded
@@ -54,7 +53,7 @@ def render(
         f'#error "{prefix}.h is from another export. Copy all of its files together."\n#endif\n\n'
     )
     sizes = [
-        f"/* Written by deepc export {__version__}. Export again instead of editing it.",
+        "/* Written by `deepc export`. Export again instead of editing it.",
         *(f" * {line}".rstrip() for line in ("", *comment)),
         " */",
         f"typedef {'float' if tables.real is np.float32 else 'double'} {prefix}_real;",
