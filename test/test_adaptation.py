@@ -305,10 +305,17 @@ def test_it_is_refused_with_a_schedule_or_with_the_papers_library():
 
 
 def test_an_outage_too_short_for_a_stop_is_in_no_run():
-    loop, cart, ticks = adapting(), Cart(), {}
-    for tick, reference in enumerate(np.tile(np.repeat([0.2, -0.2], 50), 5)):
-        cart.gain, y = float(not 250 <= tick < 257), cart.measure()
+    library = replace(recorded(), tuning=replace(recorded().tuning, response_steps=100))  # Patient.
+    loop, cart, ticks = ControlLoop.from_library(config(ADAPT), library), Cart(), {}
+    for tick, reference in enumerate(np.tile(np.repeat([0.1, -0.1], 50), 5)):
+        cart.gain, y = float(not 250 <= tick < 255), cart.measure()
         cart.apply(loop.step(y, [reference]))
         ticks[y[0]] = tick
     kept = {ticks[y] for each in loop.adaptation.experience.runs for y in each.y[:, 0]}
     assert (loop.state, 100 in kept, 400 in kept, 253 in kept) == ("running", True, True, False)
+
+
+def test_motion_that_comes_mostly_from_loads_is_not_kept():
+    loop, cart = adapting(), Cart()
+    run(loop, cart, steps(800, 0.003), lambda tick: setattr(cart, "load", 0.15 * (tick // 70 % 2)))
+    assert (loop.state, len(loop.adaptation.experience.runs)) == ("running", 0)

@@ -26,6 +26,7 @@ from deepc_ros.library.model import Model
 from deepc_ros.library.prediction import step_response
 from deepc_ros.library.scheduled_observer import Observer, observer_of
 from deepc_ros.library.updating import (
+    own_error,
     prediction_error,
     reduced,
     windows_of,
@@ -97,7 +98,9 @@ class Review:
         ratio, change = best.error / error, best.change
         response, present = _response(best.library), _response(self.present)
         alike = _norm(response - present) < _DIFFERENT * _norm(present)
-        if ratio > _BETTER or (alike and change.delay == self.change.delay):
+        # A change explains most of the error beyond the recording's own. A varying load does not.
+        explained = best.error**2 < (error**2 + own_error(self.recorded) ** 2) / 2
+        if ratio > _BETTER or not explained or (alike and change.delay == self.change.delay):
             return Finding("the library still fits")
         if not self._resembles(response, _response(changed.library), change):
             return _refusal("the robot no longer resembles the recorded one")

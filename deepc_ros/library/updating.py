@@ -15,6 +15,7 @@ import numpy as np
 
 from deepc_ros.arrays import Array, frozen, triangular_factor
 from deepc_ros.data.recording import Recording
+from deepc_ros.library.effect import unreduced_rows
 from deepc_ros.library.hankel import as_columns, raw_windows
 from deepc_ros.library.layout import Layout
 from deepc_ros.library.library import Library
@@ -67,6 +68,12 @@ def prediction_error(library: Library, windows: Array) -> float:
     known, future = np.vsplit(windows, [library.layout.known_rows])
     squares = np.mean((future - gain @ known) ** 2, axis=1)
     return float(np.exp(np.mean(np.log(squares + 1e-12)) / 2))
+
+
+def own_error(library: Library) -> float:
+    """Return the `prediction_error` on the windows that the library was made from."""
+    columns = unreduced_rows(library, np.arange(library.layout.rows))
+    return prediction_error(library, columns * np.sqrt(columns.shape[1]))
 
 
 def _motion(columns: Array, layout: Layout) -> float:

@@ -9,19 +9,22 @@ import numpy as np
 from deepc_ros.arrays import Array
 from deepc_ros.data.recording import Recording
 from deepc_ros.library.library import Library
+from deepc_ros.library.model import Model
 
 _WINDOWS = 100  # In a whole run. A gap may cut it short.
 _FEWEST_WINDOWS = 20
 _RUNS = 5
-_LEAST_REFERENCE, _LEAST_INPUT = 0.02, 0.004  # In spreads. A stronger robot needs less input.
+_LEAST = 0.01  # In spreads.
+_NOISE = 4.0  # From peak to peak, in standard deviations.
+_ECHO = 2.0  # Outputs that move this many times as far as the reference have another cause.
 
 
 class Experience:
     """Keeps the last few informative runs. Each starts with the end of the one before it.
 
-    A run is informative if the reference moved, and the commands with it. Under a constant
-    reference, every command is the controller's answer to noise or to a load, and the samples show
-    the controller and not the robot.
+    A run is informative if the reference is the main cause of its motion. Otherwise the commands
+    are the controller's answer to noise or to a load, and the samples show the controller and not
+    the robot.
 
     Attributes:
         runs: Oldest first.
@@ -30,12 +33,11 @@ class Experience:
     """
 
     def __init__(self, library: Library, tracked: np.ndarray) -> None:
-        inputs, _, outputs = library.layout.kinds
         self.runs: deque[Recording] = deque(maxlen=max(_RUNS, 1 + library.layout.rows // _WINDOWS))
         self.new, self.tracked = False, tracked
         self._dt = library.dt
-        self._least_input = _LEAST_INPUT * library.scaling.spread[inputs]
-        self._least_reference = _LEAST_REFERENCE * library.scaling.spread[outputs]
+        self._spread = library.scaling.spread[library.layout.kinds[2]]
+        self._noise = _NOISE * Model.of(library).noise
         self._overlap = library.layout.depth + library.paired - 1
         self._shortest = self._overlap + library.horizon + _FEWEST_WINDOWS
         self._ticks: list[tuple[Array, Array, Array]] = []
@@ -70,8 +72,11 @@ class Experience:
 
     def _close(self) -> None:
         u, measured, reference = (np.array(part) for part in zip(*self._ticks, strict=True))
-        asked = (np.ptp(reference, axis=0) > self._least_reference) & self.tracked
-        if asked.any() and (np.ptp(u, axis=0) > self._least_input).any():
-            y, d = np.hsplit(measured, [len(asked)])
+        y, d = np.hsplit(measured, [len(self.tracked)])
+        asked, moved = (
+            np.max(motion * self.tracked / self._spread)
+            for motion in (np.ptp(reference, axis=0), np.ptp(y, axis=0) - self._noise)
+        )
+        if asked > max(_LEAST, moved / _ECHO) and np.ptp(u, axis=0).any():
             self.runs.append(Recording(u, y, self._dt, d))
             self.new = True
