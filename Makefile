@@ -12,7 +12,7 @@ OTHER_ROS := $(filter-out $(READY),$(wildcard $(VENV)/.ready-*))
 # A sourced ROS brings pytest plugins that only suit its own pytest.
 PYTEST := PYTEST_DISABLE_PLUGIN_AUTOLOAD=1
 
-.PHONY: demo test venv lint test-oldest
+.PHONY: demo test venv lint test-oldest test-arm
 
 demo: venv
 	$(BIN)/python -m deepc_ros.nodes.demo
@@ -38,3 +38,11 @@ test-oldest:
 	$(PYTHON) -m venv .venv-oldest
 	.venv-oldest/bin/python -m pip install --quiet -e ".[daqp,plot,test]" -r requirements/oldest.txt
 	$(PYTEST) .venv-oldest/bin/python -m pytest
+
+# The tests that need no ROS, on 64-bit ARM under qemu-user. That takes hours: TESTS chooses some.
+test-arm: .venv-arm/.ready
+	$(PYTEST) PYTHONPATH=$(CURDIR) .venv-arm/python -m pytest $(TESTS)
+
+.venv-arm/.ready: setup.py .ci/arm-python
+	PYTHON=$(PYTHON) .ci/arm-python .venv-arm ".[daqp,plot,test]"
+	touch $@
