@@ -46,8 +46,9 @@ class Correction:
         miss = ACCEPTED_MISS * limits.size
         self._accepted = Bounds(limits.lower - miss, limits.upper + miss)
         successor = np.arange(count) + limits.later[:count]
+        soft = bool(slacks.size)
         self._backend = backend(
-            Geometry(rows * scale[:, None], size * scale, inputs, successor, time_limit)
+            Geometry(rows * scale[:, None], size * scale, inputs, successor, time_limit, soft)
         )
 
     def solve(self, optimum: Array, deadline: float) -> tuple[str, Array, Array | None]:

@@ -29,6 +29,7 @@ _SOFTNESS = 1e-4  # Of an output limit that cannot be met, as a share of how fre
 # A correction squares the problem's condition number. These are ratios of the cheapest move of the
 # inputs to the costliest, below which rounding may defeat it, and below which it surely will.
 _FRAGILE, _HOPELESS = 1e-7, 1e-11
+_USABLE_TIME = 0.9  # Of the time limit. The rest lets a back end finish the step that it is in.
 
 
 class Attempt(NamedTuple):
@@ -69,11 +70,12 @@ class Law:
             self._fallback = Law(library, settings, backend, _FRAGILE * costliest)
             if cheapest <= _HOPELESS * costliest:
                 attempts = []
-        self._time_share = (settings.time_limit or np.inf) / (len(attempts) + bool(self._fallback))
+        self._seconds = _USABLE_TIME * (settings.time_limit or np.inf) / (1 + bool(self._fallback))
         self._corrections = [
-            (status, Correction(sensitivity, limits, penalty, inputs, backend, self._time_share))
+            (status, Correction(sensitivity, limits, penalty, inputs, backend, self._seconds))
             for status, penalty in attempts
         ]
+        self._last_attempt = 0
 
     def plan(self, x: Array, is_state: bool, start: float = 0.0) -> Plan:
         """Return the plan for x, or for s if `is_state`. `start` is when the solve began."""
@@ -96,15 +98,28 @@ class Law:
         return Plan(u.reshape(self._shape), status, seconds, self._predict, (x, *solution))
 
     def _correct(self, rows: Array, start: float) -> tuple[str, Array, tuple[object, ...]]:
-        """Try each correction in its share of the time. Return the status, rows and solution."""
-        status, deadline = "infeasible", start
-        for success, correction in self._corrections:
-            deadline += self._time_share
+        """Try the attempts in turn. Return the status, the rows and the solution.
+
+        If the last solve needed more than the input bounds, they are not tried alone. An attempt
+        gets only half of the time if a later one may well be needed: the second, or the one that
+        the last solve needed.
+        """
+        status, last, count = "infeasible", self._last_attempt, len(self._corrections)
+        likely, end = last or int(count > 1), start + self._seconds
+        for index in range(1 if last else 0, count):
+            success, correction = self._corrections[index]
+            deadline = end if index >= likely else start + self._seconds / 2
             status, corrected, multipliers = correction.solve(rows, deadline)
+            self._last_attempt = index
             if multipliers is not None:
+                if index == 1 and not np.count_nonzero(multipliers[self._inputs :]):
+                    self._last_attempt = 0
                 return success, corrected, (correction, multipliers)
             if status == "interrupted":
                 break
+            if perf_counter() > end:
+                self._last_attempt = max(index, likely)
+                return "timeout", rows, ()
         return status, rows, ()
 
     def _predict(

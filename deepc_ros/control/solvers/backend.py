@@ -22,6 +22,7 @@ class Geometry:
         inputs: How many of the first rows are the planned inputs.
         successor: The row of the same limit one step later, for warm starts.
         time_limit: Seconds that a solve may take.
+        soft: Whether some of the unknowns are slacks.
     """
 
     sensitivity: Array
@@ -29,6 +30,7 @@ class Geometry:
     inputs: int
     successor: Rows
     time_limit: float
+    soft: bool = False
 
 
 class Backend(abc.ABC):

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from time import perf_counter
+
 import daqp
 import numpy as np
 
 from deepc_ros.arrays import Array
 from deepc_ros.control.solvers.backend import TOLERANCE, Backend, Geometry
 
-_OUT_OF_TIME = (-4, -7)  # DAQP's flags for its limits on iterations and on time.
+_OUT_OF_ITERATIONS, _OUT_OF_TIME = -4, -7  # DAQP's flags.
 
 
 class DaqpBackend(Backend):
@@ -20,18 +22,17 @@ class DaqpBackend(Backend):
         bound = np.ones(rows)
         sensitivity = np.ascontiguousarray(geometry.sensitivity)
         self._model.setup(np.eye(size), None, sensitivity, bound, -bound, self._cold.copy())
-        self._model.settings = {
-            "primal_tol": TOLERANCE * float(geometry.size.min()),
-            "time_limit": geometry.time_limit if geometry.time_limit < np.inf else 0.0,
-        }
+        self._model.settings = {"primal_tol": TOLERANCE * float(geometry.size.min())}
         self._failed = False
 
     def solve(self, lower: Array, upper: Array, deadline: float) -> tuple[str, Array | None]:
         sense = self._cold.copy() if self._failed else None
         flag = self._model.update(None, None, None, upper, lower, sense)
         if flag >= 0:
+            if deadline < np.inf:  # To DAQP, a time limit of 0 is none.
+                self._model.settings = {"time_limit": max(deadline - perf_counter(), 1e-9)}
             _, _, flag, info = self._model.solve()
-        self._failed = flag < 0
-        if self._failed:
-            return "timeout" if flag in _OUT_OF_TIME else "infeasible", None
+        self._failed = flag < 0 and flag != _OUT_OF_TIME  # Else the next solve goes on from here.
+        if flag < 0:
+            return "timeout" if flag in (_OUT_OF_ITERATIONS, _OUT_OF_TIME) else "infeasible", None
         return "solved", info["lam"]

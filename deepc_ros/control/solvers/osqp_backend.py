@@ -1,12 +1,15 @@
 """The OSQP back end: OSQP finds which input bounds are active, and `ActiveSet` makes that exact.
 
 OSQP gets the inputs as its only variables: a small box-constrained problem that always has a
-solution. While the last tick's active set is right, or nearly, it is not needed at all. With
-output, rate or polytope rows, which depend on each other, it is slower than active-set steps alone.
+solution. While the last tick's active set is right, or nearly, it is not needed at all.
+
+Output, rate and polytope rows depend on each other, and OSQP is slow on them. They go to
+`DualActiveSet`; or, if all are hard and it is installed, to DAQP, which does the same in C.
 """
 
 from __future__ import annotations
 
+import importlib.metadata
 import signal
 from time import perf_counter
 
@@ -17,9 +20,11 @@ from scipy import sparse
 from deepc_ros.arrays import Array
 from deepc_ros.control.solvers.active_set import ActiveSet
 from deepc_ros.control.solvers.backend import Backend, Geometry
+from deepc_ros.control.solvers.dual_active_set import DualActiveSet
 from deepc_ros.errors import ConfigError
 from deepc_ros.library.layout import Rows
 
+_OLDEST_DAQP = 0, 11  # Other packages bring older ones.
 _QUICK_PIVOTS = 6
 _OSQP_SETTINGS = {
     "verbose": False,
@@ -35,24 +40,51 @@ class OsqpBackend(Backend):
         super().__init__(geometry)
         if (version := getattr(osqp, "__version__", "1")).startswith("0."):
             raise ConfigError(f'osqp {version} is too old. Run `pip install "osqp>=1.0,<2"`.')
+        self._method = _method_for(geometry)(geometry)
+
+    def solve(self, lower: Array, upper: Array, deadline: float) -> tuple[str, Array | None]:
+        return self._method.solve(lower, upper, deadline)
+
+
+def _method_for(geometry: Geometry) -> type[Backend]:
+    if len(geometry.size) == geometry.inputs:
+        return _InputBounds
+    if geometry.soft or not _has_daqp():  # DAQP may call badly scaled soft limits infeasible.
+        return DualActiveSet
+    from deepc_ros.control.solvers.daqp_backend import DaqpBackend
+
+    return DaqpBackend
+
+
+def _has_daqp() -> bool:
+    try:
+        importlib.import_module("daqp")
+        return tuple(map(int, importlib.metadata.version("daqp").split(".")[:2])) >= _OLDEST_DAQP
+    except (ImportError, ValueError):
+        return False
+
+
+class _InputBounds(Backend):
+    """A few active-set steps from the last tick's bounds; if they fail, from OSQP's guess."""
+
+    def __init__(self, geometry: Geometry) -> None:
+        super().__init__(geometry)
         gram = geometry.sensitivity @ geometry.sensitivity.T
         self._rows = rows = len(gram)
         self._exact = ActiveSet(gram, geometry)
         self._successor = np.concatenate((geometry.successor, geometry.successor + rows))
         self._one_sided = np.zeros(2 * rows)  # The last multipliers of lower, then upper bounds.
-        self._box = _Box(gram, geometry.time_limit) if rows == geometry.inputs else None
+        self._box = _Box(gram, geometry.time_limit)
 
     def solve(self, lower: Array, upper: Array, deadline: float) -> tuple[str, Array | None]:
-        violations, enough_pivots = np.concatenate((lower, -upper)), 40 * self._rows
-        pivots = _QUICK_PIVOTS if self._box else enough_pivots
-        status = self._settle(
-            violations, self._one_sided[self._successor].nonzero()[0], pivots, deadline
-        )
-        if status == "timeout" and self._box and perf_counter() < deadline:
+        violations = np.concatenate((lower, -upper))
+        shifted = self._one_sided[self._successor].nonzero()[0]
+        status = self._settle(violations, shifted, _QUICK_PIVOTS, deadline)
+        if status == "timeout" and perf_counter() < deadline:
             guess = self._box.active_bounds(lower, upper, self._multipliers())
             if guess is None:
                 return "interrupted", None
-            status = self._settle(violations, guess, enough_pivots, deadline)
+            status = self._settle(violations, guess, 40 * self._rows, deadline)
         return status, self._multipliers() if status == "solved" else None
 
     def _settle(self, violations: Array, guess: Rows, pivots: int, deadline: float) -> str:
