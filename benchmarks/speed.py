@@ -230,8 +230,9 @@ def main() -> int:
             work, compare(work, [UNREDUCED, *others, SLACKS, REDUCED, OSQP, DAQP, FLOOR])
         )
     if not quick:
-        from benchmarks import growth
+        from benchmarks import growth, tail
 
+        met &= tail.meets_targets()
         growth.main()
     return 0 if met else 1
 
