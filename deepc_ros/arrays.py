@@ -10,9 +10,18 @@ from deepc_ros.errors import DataError, DeepcError
 Array = NDArray[np.float64]
 
 
-def triangular_factor(matrix: Array) -> Array:
-    """Return the R of `matrix` = Q R."""
-    return np.asarray(np.linalg.qr(matrix, mode="r"))
+def triangular_factor(matrix: Array, overwrite: bool = False) -> Array:
+    """Return the R of `matrix` = Q R.
+
+    With `overwrite`, R takes the place of a column-major `matrix`. Without, there are three copies.
+    """
+    if not overwrite:
+        return np.asarray(np.linalg.qr(matrix, mode="r"))
+    from scipy.linalg.lapack import dgeqrf  # Loading a library is quicker without SciPy.
+
+    R = dgeqrf(matrix, lwork=64 * matrix.shape[1], overwrite_a=True)[0][: min(matrix.shape)]
+    R[np.tri(len(R), R.shape[1], k=-1, dtype=bool)] = 0.0
+    return np.asarray(R)
 
 
 def frozen(values: ArrayLike, name: str, error: type[DeepcError] = DataError) -> Array:

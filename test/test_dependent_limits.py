@@ -46,7 +46,7 @@ def shortest_move(S, lower, upper):
     """Least distance programming by SciPy's NNLS, or None if its LP solver finds no point."""
     C, b = np.vstack([S, -S]), np.r_[lower, -upper]
     C, b = C[np.isfinite(b)], b[np.isfinite(b)]
-    if linprog(np.zeros(S.shape[1]), -C, -b, bounds=(None, None)).status == 2:
+    if linprog(np.zeros(S.shape[1]), -C, -b, bounds=(None, None), method="highs").status == 2:
         return None
     system, last = np.vstack([C.T, b]), np.eye(S.shape[1] + 1)[-1]
     residual = system @ nnls(system, last, maxiter=100 * len(b))[0] - last

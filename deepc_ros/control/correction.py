@@ -34,10 +34,11 @@ class Correction:
     ) -> None:
         self._count = count = len(slack_penalty)
         size, self._sensitivity = limits.size[:count], sensitivity[:count]
-        slacks = np.diag(slack_penalty**-0.5)[:, np.isfinite(slack_penalty)]
-        rows = np.hstack([self._sensitivity, slacks])
+        soft = np.isfinite(slack_penalty)
+        rows = np.hstack([self._sensitivity, np.diag(slack_penalty**-0.5)[:, soft]])
         if rows.shape[1] > count:
             rows = triangular_factor(rows.T).T
+        rows = np.ascontiguousarray(rows)
         lengths = np.linalg.norm(rows, axis=1)
         lengths = np.maximum(lengths, _STUCK * size * (np.max(lengths / size) or 1))
         self._scale = scale = 1 / lengths
@@ -46,10 +47,9 @@ class Correction:
         miss = ACCEPTED_MISS * limits.size
         self._accepted = Bounds(limits.lower - miss, limits.upper + miss)
         successor = np.arange(count) + limits.later[:count]
-        soft = bool(slacks.size)
-        self._backend = backend(
-            Geometry(rows * scale[:, None], size * scale, inputs, successor, time_limit, soft)
-        )
+        rows *= scale[:, None]
+        geometry = Geometry(rows, size * scale, inputs, successor, time_limit, bool(soft.any()))
+        self._backend = backend(geometry)
 
     def solve(self, optimum: Array, deadline: float) -> tuple[str, Array, Array | None]:
         """Return a status, the limited rows, and the multipliers if it is "solved"."""

@@ -10,7 +10,8 @@ whose future is given. With u, y and the slacks sigma substituted, it becomes
     minimise |cost z|^2   subject to   equalities z = 0,   lower <= limited z <= upper
 
 where z = (x, g), and x is the parameter vector. Each quantity here is a linear function of z, and
-is kept as its coefficients: an array whose last axis runs over z.
+is kept as its coefficients: an array whose last axis runs over z. Entries of g that x fixes
+outright are left out of z.
 """
 
 from __future__ import annotations
@@ -22,7 +23,7 @@ from numpy.typing import ArrayLike
 
 from deepc_ros.arrays import Array
 from deepc_ros.control.settings import Settings
-from deepc_ros.library.layout import Layout
+from deepc_ros.library.layout import Layout, Rows
 from deepc_ros.library.library import Library
 from deepc_ros.library.predictor import Predictor, constant_trajectories
 from deepc_ros.moved import forward
@@ -67,28 +68,45 @@ class Problem:
     y: Array
 
 
+@dataclass(frozen=True, eq=False)
+class _Match:
+    """Rows of H g, `(steps, signals)`, that should equal a part of x. `weight` is their lambda."""
+
+    part: str
+    rows: Rows
+    kind: slice
+    weight: float | None
+
+
 def formulate(library: Library, settings: Settings) -> Problem:
     """Return the paper's problem on this library, with the extensions that `settings` turn on."""
-    layout, past = library.layout, library.past
+    layout, past, scaling = library.layout, library.past, library.scaling
+    (inputs, disturbances, outputs), grid = layout.kinds, layout.grid()
     basis, penalised = _basis(library, settings)
-    x = ParameterVector(layout, basis.shape[1])
-    g = np.eye(basis.shape[1], len(x.one), k=x.size)
+    matches = [
+        _Match("u_ini", grid[:past, inputs], inputs, settings.lambda_u),
+        _Match("d_ini", grid[:past, disturbances], disturbances, settings.lambda_u),
+        _Match("y_ini", grid[:past, outputs], outputs, settings.lambda_y),
+        _Match("d_future", grid[past:, disturbances], disturbances, np.inf),
+    ]
+    fixed = [each for each in matches if settings.regulariser != "norm" and _is_hard(each.weight)]
+    x, g = _variables(library, basis.shape[1], fixed)
 
-    # The trajectory H g, in the user's units.
-    trajectory = library.scaling.offset[:, None] * np.tile(x.one, (layout.depth, 1, 1))
-    trajectory[..., x.size :] = library.scaling.scale[:, None] * basis[layout.grid()]
-    inputs, disturbances, outputs = (trajectory[:, kind] for kind in layout.kinds)
-    u, y = inputs[past:], outputs[past:]
+    def trajectory(rows: Rows, kind: slice) -> Array:
+        """Return these rows of H g, in the user's units."""
+        return scaling.scale[kind, None] * (basis[rows] @ g) + np.outer(scaling.offset[kind], x.one)
+
+    u, y = trajectory(grid[past:, inputs], inputs), trajectory(grid[past:, outputs], outputs)
     change = np.diff(u, axis=0, prepend=x.u_ini[-1:])
-
     terms: list[tuple[Array, ArrayLike | None]] = [
         (y - x.reference, settings.output_weight),
         (u - np.outer(np.asarray(settings.input_reference), x.one), settings.input_weight),
         (change, settings.rate_weight),
-        (inputs[:past] - x.u_ini, settings.lambda_u),
-        (disturbances[:past] - x.d_ini, settings.lambda_u),
-        (outputs[:past] - x.y_ini, settings.lambda_y),
-        (disturbances[past:] - x.d_future, np.inf),
+        *(
+            (trajectory(each.rows, each.kind) - getattr(x, each.part), each.weight)
+            for each in matches
+            if each not in fixed
+        ),
         (g[penalised, None], settings.lambda_g),
     ]
     terms = [(residual, weight) for residual, weight in terms if residual.size]
@@ -117,8 +135,8 @@ def _basis(library: Library, settings: Settings) -> tuple[Array, slice]:
     """Return the columns that g combines, `(rows, n_g)`, and which entries of g are penalised.
 
     "norm"                  H, and for offset-free tracking the constant trajectories
-    "projection", "causal"  [ I      ]   beside the columns that the predictor leaves open.
-                            [ gain   ]   With lambda_g = inf those are dropped: y = gain w.
+    "projection", "causal"  [ I     0    ]   where "open" is what the predictor leaves open of y.
+                            [ gain  open ]   With lambda_g = inf it is dropped: y = gain w.
     """
     layout, offset_free = library.layout, bool(settings.offset_free)
     if settings.regulariser == "norm":
@@ -129,7 +147,25 @@ def _basis(library: Library, settings: Settings) -> tuple[Array, slice]:
     determined = np.vstack([np.eye(layout.known_rows), gain])
     if settings.lambda_g == np.inf:
         return determined, slice(0)
+    undetermined -= determined @ undetermined[: layout.known_rows]
     return np.hstack([determined, undetermined]), slice(layout.known_rows, None)
+
+
+def _variables(library: Library, n_g: int, fixed: list[_Match]) -> tuple[ParameterVector, Array]:
+    """Return x, and g as functions of z, `(n_g, n_z)`.
+
+    The `fixed` rows of the basis are rows of I, so each sets one entry of g, and needs no equality.
+    """
+    free = np.ones(n_g, dtype=bool)
+    for each in fixed:
+        free[each.rows] = False
+    x = ParameterVector(library.layout, int(free.sum()))
+    g = np.zeros((n_g, len(x.one)))
+    g[free, np.arange(x.size, len(x.one))] = 1.0
+    for each in fixed:
+        offset, scale = library.scaling.offset[each.kind], library.scaling.scale[each.kind]
+        g[each.rows] = (getattr(x, each.part) - np.outer(offset, x.one)) / scale[:, None]
+    return x, g
 
 
 def _is_hard(weight: ArrayLike | None) -> bool:

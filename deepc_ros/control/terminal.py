@@ -56,9 +56,12 @@ def _riccati_step(L: Array, C: Array, F: Array) -> Array:
     Stack C on L F as [M_v M_s]. The best v cancels the part of M_s s in the range of M_v = Q R, and
     leaves (I - Q Q') M_s s. This is the Riccati recursion in square-root form.
     """
-    M_v, M_s = np.hsplit(np.vstack([C, L @ F]), [F.shape[1] - len(F)])
+    M = np.empty((len(C) + len(L), F.shape[1]), order="F")
+    M[: len(C)], M[len(C) :] = C, L @ F
+    M_v, M_s = np.hsplit(M, [F.shape[1] - len(F)])
     Q = factor_cost(M_v)[0][: len(M_v)]
-    return triangular_factor(M_s - Q @ (Q.T @ M_s))
+    M_s -= Q @ (Q.T @ M_s)
+    return triangular_factor(M_s, overwrite=True).copy()
 
 
 def _final_state(problem: Problem) -> Array:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from deepc_ros.arrays import Array, triangular_factor
-from deepc_ros.library.layout import Layout
+from deepc_ros.library.layout import Layout, Rows
 
 MIN_RIDGE = 1e-14  # Keeps noise-free data, whose rows depend on each other, well posed.
 _ANY_OFFSET = 1e4  # An offset this many spreads wide is as good as unknown.
@@ -45,23 +45,28 @@ class Predictor:
         from scipy.linalg import solve_triangular  # Loading a library is quicker without SciPy.
 
         order = layout.grid().ravel() if self.causal else np.arange(layout.rows)
-        L = triangular_factor(self._widened(matrix, layout)[order].T).T
+        L = triangular_factor(self._widened(matrix, layout, order).T, overwrite=True).T
         w = order < layout.known_rows
         L_ww, L_yw = L[np.ix_(w, w)], L[np.ix_(~w, w)]
         gain = np.empty_like(L_yw)
         gain[:, order[w]] = solve_triangular(L_ww, L_yw.T, lower=True, trans="T").T
         return gain, L[np.ix_(np.argsort(order), ~w)]
 
-    def _widened(self, matrix: Array, layout: Layout) -> Array:
-        """Return [offsets, H, sqrt(ridge) diag(|rows of H|)]: what a window may be made of."""
+    def _widened(self, matrix: Array, layout: Layout, order: Rows) -> Array:
+        """Return [offsets, H, sqrt(ridge) diag(|rows of H|)], with its rows in `order`.
+
+        Those are what a window may be made of.
+        """
         norms = np.linalg.norm(matrix, axis=1)
         norms[norms == 0] = 1.0
-        noise = np.diag(np.sqrt(max(self.ridge, MIN_RIDGE)) * norms)
-        if not self.offset_free:
-            return np.hstack([matrix, noise])
-        constants = constant_trajectories(layout)
+        constants = constant_trajectories(layout)[:, : layout.signals * self.offset_free]
         offsets = _ANY_OFFSET * constants * (norms @ constants / layout.depth)
-        return np.hstack([offsets, matrix, noise])
+        first, last = offsets.shape[1], offsets.shape[1] + matrix.shape[1]
+        widened, place = np.zeros((layout.rows, last + layout.rows)), np.argsort(order)
+        widened[place, :first], widened[place, first:last] = offsets, matrix
+        noise = np.sqrt(max(self.ridge, MIN_RIDGE)) * norms
+        widened[place, last + np.arange(layout.rows)] = noise
+        return widened
 
 
 def constant_trajectories(layout: Layout) -> Array:
