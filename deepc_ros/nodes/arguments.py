@@ -86,6 +86,23 @@ def library_argument(argv: Sequence[str]) -> dict[str, str]:
     return {"library_file": str(libraries[-1].absolute())} if libraries else {}
 
 
+def without_libraries(argv: Sequence[str]) -> list[str]:
+    """Return the command line for ROS, which would keep two copies of a library's text for good.
+
+    The node reads the library as its `library_file` instead.
+    """
+    libraries = [path for path in parameter_files(argv) if path.is_file() and _is_library(path)]
+    if not all(map(_is_only_a_library, libraries)):
+        return list(argv)
+    kept = list(argv[:1])
+    for flag, argument in itertools.pairwise(argv):
+        if flag == "--params-file" and Path(argument) in libraries:
+            kept.pop()
+        else:
+            kept.append(argument)
+    return kept
+
+
 def control_command(argv: Sequence[str], library: Path, namespace: str, sim_time: bool) -> str:
     """Return the command that controls the robot which this command line collected from."""
     files = parameter_files(argv)
@@ -122,6 +139,13 @@ def _sections(path: Path) -> Sections:
 def _is_from_launch(path: Path) -> bool:
     """launch_ros passes its arguments in such a temporary file."""
     return path.name.startswith("launch_params_")
+
+
+def _is_only_a_library(path: Path) -> bool:
+    """Say whether a library's file holds no other parameter, as when it was saved."""
+    with path.open("rb") as file:
+        outer = [line.strip() for line in file if not line.startswith((b"#", 6 * b" "))]
+    return outer == [b"/**:", b"ros__parameters:", f"{LIBRARY_PREFIX.rstrip('.')}:".encode()]
 
 
 def _is_library(path: Path) -> bool:

@@ -8,6 +8,7 @@ import signal
 import sys
 
 from deepc_ros.errors import DeepcError
+from deepc_ros.nodes.footprint import defer_unused_numpy, map_large_blocks
 from deepc_ros.nodes.launcher import Launcher
 from deepc_ros.nodes.stop_signals import stop_signals
 
@@ -60,6 +61,8 @@ def _run(role: str) -> int:
     except ImportError as error:
         return _fail(role, _NO_ROS.format(error=error))
     try:
+        map_large_blocks()
+        defer_unused_numpy()
         from deepc_ros.nodes.process import run
 
         module = importlib.import_module(f"deepc_ros.nodes.{role}_node")

@@ -16,7 +16,7 @@ from rclpy.executors import Executor, SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
 
 from deepc_ros.errors import ConfigError
-from deepc_ros.nodes.arguments import explain_refusal
+from deepc_ros.nodes.arguments import explain_refusal, without_libraries
 from deepc_ros.nodes.console import never_blocking
 from deepc_ros.nodes.launcher import Launcher
 from deepc_ros.nodes.stop_signals import stop_signals
@@ -29,7 +29,7 @@ _HEARTBEAT = _SECOND // 6
 def run(make_node: Callable[[], TickingNode], launcher: Launcher | None = None) -> int:
     """Run a node to its end, or to that of its launcher, and return the exit status."""
     try:
-        rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+        rclpy.init(args=without_libraries(sys.argv), signal_handler_options=SignalHandlerOptions.NO)
     except (RuntimeError, ValueError) as error:
         raise ConfigError(explain_refusal(sys.argv, error)) from None
     try:
