@@ -17,6 +17,7 @@ from deepc_ros.plants.linear import (
     LinearPlant,
     paper_plant,
     paper_recording,
+    random_plant,
 )
 
 LIBRARY = Library.build([paper_recording()], 10, 20, rank=64)
@@ -155,6 +156,21 @@ def test_an_input_with_equal_limits_stays_there(solver):
     plan = paper_controller(solver, input_min=[-2, 0.5], input_max=[2, 0.5]).solve(*REST, [1, 0])
     assert plan.status == "solved"
     assert np.allclose(plan.u[:, 1], 0.5)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_an_input_with_equal_limits_stays_there_when_inputs_cost_nothing(solver, seed):
+    rng = np.random.default_rng(seed)
+    plant = random_plant(rng, 3, 1, noise=0.05)
+    library = Library.from_data([plant.record(rng.uniform(-1, 1, (600, 3)))], 8, 20, "full")
+    settings = Settings(input_min=[0.2, -1, -1], input_max=[0.2, 1, 1], rate_weight=0)
+    controller = Controller(library, settings, solver)
+    for reference in np.repeat([30.0, -3.0], 10):
+        plan = controller.propose(y := plant.measure(), reference)
+        assert plan.status == "solved"
+        assert plan.u[:, 0] == pytest.approx(0.2)
+        controller.window.record(y, plan.u[0])
+        plant.apply(plan.u[0])
 
 
 def test_solving_prints_nothing(solver, capfd):

@@ -139,12 +139,13 @@ def test_a_solve_ends_in_time_within_the_limits_and_the_next_goes_on_from_it(out
         assert np.abs(plan.u[0]).max() <= 0.05
 
 
-def test_daqp_goes_on_from_a_solve_that_ran_out_of_time():
+def test_daqp_goes_on_from_a_solve_that_ran_out_of_time(monkeypatch):
     pytest.importorskip("daqp")
+    monkeypatch.setattr("deepc_ros.control.solvers.daqp_backend.perf_counter", lambda: 0.0)
     rng = np.random.default_rng(0)
     problem = geometry(rng.normal(size=(300, 150)))
     values, backend = problem.sensitivity @ rng.normal(size=150), backend_named("daqp")(problem)
-    statuses = [backend.solve(values - 0.1, values + 0.1, 0.0)[0] for _ in range(30)]
+    statuses = [backend.solve(values - 0.1, values + 0.1, 1e-9)[0] for _ in range(30)]
     assert (statuses[0], statuses[-1]) == ("timeout", "solved")
 
 

@@ -75,6 +75,7 @@ class Law:
             (status, Correction(sensitivity, limits, penalty, inputs, backend, self._seconds))
             for status, penalty in attempts
         ]
+        self._turns = [_turns(len(attempts), last) for last in range(len(attempts) or 1)]
         self._last_attempt = 0
 
     def plan(self, x: Array, is_state: bool, start: float = 0.0) -> Plan:
@@ -98,18 +99,11 @@ class Law:
         return Plan(u.reshape(self._shape), status, seconds, self._predict, (x, *solution))
 
     def _correct(self, rows: Array, start: float) -> tuple[str, Array, tuple[object, ...]]:
-        """Try the attempts in turn. Return the status, the rows and the solution.
-
-        If the last solve needed more than the input bounds, they are not tried alone. An attempt
-        gets only half of the time if a later one may well be needed: the second, or the one that
-        the last solve needed.
-        """
-        status, last, count = "infeasible", self._last_attempt, len(self._corrections)
-        likely, end = last or int(count > 1), start + self._seconds
-        for index in range(1 if last else 0, count):
+        """Try the attempts in turn. Return the status, the rows and the solution."""
+        status, last = "infeasible", self._last_attempt
+        for index, share in self._turns[last]:
             success, correction = self._corrections[index]
-            deadline = end if index >= likely else start + self._seconds / 2
-            status, corrected, multipliers = correction.solve(rows, deadline)
+            status, corrected, multipliers = correction.solve(rows, start + share * self._seconds)
             self._last_attempt = index
             if multipliers is not None:
                 if index == 1 and not np.count_nonzero(multipliers[self._inputs :]):
@@ -117,8 +111,8 @@ class Law:
                 return success, corrected, (correction, multipliers)
             if status == "interrupted":
                 break
-            if perf_counter() > end:
-                self._last_attempt = max(index, likely)
+            if perf_counter() > start + self._seconds:
+                self._last_attempt = max(index, last)
                 return "timeout", rows, ()
         return status, rows, ()
 
@@ -141,6 +135,17 @@ def _input_costs(sensitivity: Array) -> tuple[float, float]:
     if not sigma[0]:
         return 1.0, 1.0
     return sigma[0] ** -2, sigma[sigma > 1e-13 * sigma[0]][-1] ** -2
+
+
+def _turns(count: int, last: int) -> list[tuple[int, float]]:
+    """Return which of `count` attempts to try, and by what share of the time each must end.
+
+    The last solve ended with attempt `last`, and the next will probably need that too. So the input
+    bounds alone are not tried after it needed more, and other attempts before it get half the time.
+    Those bounds never get more than half, if there is an attempt to follow them.
+    """
+    likely = last or min(1, count - 1)
+    return [(index, 1.0 if index >= likely else 0.5) for index in range(min(last, 1), count)]
 
 
 def _attempts(limits: Limits, sensitivity: Array, inputs: int) -> list[Attempt]:

@@ -13,12 +13,11 @@ import numpy as np
 from scipy.linalg.lapack import dposv
 
 from deepc_ros.arrays import Array
-from deepc_ros.control.solvers.backend import TOLERANCE, Geometry
+from deepc_ros.control.solvers.backend import ACCEPTED_MISS, TOLERANCE, Geometry
 from deepc_ros.library.layout import Rows
 
 _DAMPING = 1e-13  # Lets dependent rows be active together, and makes each give a little.
 _INPUT_DAMPING = 1e-15  # Bounds on inputs are independent, and may take far larger multipliers.
-_MOST_GIVE = 1e-6  # As a share of a row's size.
 
 
 class ActiveSet:
@@ -33,9 +32,11 @@ class ActiveSet:
         self._gram = np.block([[gram, -gram], [-gram, gram]])
         damping = np.where(np.arange(len(gram)) < geometry.inputs, _INPUT_DAMPING, _DAMPING)
         self._gram[np.diag_indices_from(self._gram)] += np.tile(damping, 2)
+        # With equal limits, rounding can make the other bound of an active row look violated.
+        self._opposite = np.roll(np.arange(2 * len(gram)), len(gram))
         self._tolerance = np.tile(TOLERANCE * geometry.size, 2)
         # Multipliers grow without end if the bounds conflict. Beyond this, they are not being met.
-        self._largest_multiplier = np.max(_MOST_GIVE * geometry.size / damping)
+        self._largest_multiplier = np.max(ACCEPTED_MISS * geometry.size / damping)
 
     def settle(
         self, violations: Array, active: Rows, pivots: int, deadline: float
@@ -50,7 +51,8 @@ class ActiveSet:
             rows = self._gram.take(active, axis=0)
             target = multipliers
             if len(active):
-                _, target, singular = dposv(rows.take(active, axis=1), violations[active])
+                gram = rows.take(active, axis=1).T  # Symmetric, and so in the order LAPACK needs.
+                _, target, singular = dposv(gram, violations[active], 1, 1)  # Lower, in place.
                 if singular:
                     return "infeasible", active, multipliers
             wrong = (target < 0).nonzero()[0]
@@ -58,7 +60,7 @@ class ActiveSet:
                 active, multipliers = _retreat(active, multipliers, target, wrong)
             else:
                 violated = target.dot(rows) < enough
-                violated[active] = False
+                violated[active] = violated[self._opposite[active]] = False
                 added = violated.nonzero()[0]
                 if not len(added):
                     return "solved", active, target

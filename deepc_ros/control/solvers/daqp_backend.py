@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from time import perf_counter
 
 import daqp
@@ -26,11 +27,13 @@ class DaqpBackend(Backend):
         self._failed = False
 
     def solve(self, lower: Array, upper: Array, deadline: float) -> tuple[str, Array | None]:
+        if deadline < math.inf:  # DAQP itself looks at the clock only every 32 iterations.
+            if (seconds := deadline - perf_counter()) <= 0:
+                return "timeout", None
+            self._model.settings = {"time_limit": seconds}
         sense = self._cold.copy() if self._failed else None
         flag = self._model.update(None, None, None, upper, lower, sense)
         if flag >= 0:
-            if deadline < np.inf:  # To DAQP, a time limit of 0 is none.
-                self._model.settings = {"time_limit": max(deadline - perf_counter(), 1e-9)}
             _, _, flag, info = self._model.solve()
         self._failed = flag < 0 and flag != _OUT_OF_TIME  # Else the next solve goes on from here.
         if flag < 0:
