@@ -6,7 +6,7 @@ The controller is the one that `from_data` and the nodes use: offset-free, with 
 from __future__ import annotations
 
 import copy
-from time import perf_counter
+from time import thread_time
 
 import numpy as np
 
@@ -33,17 +33,17 @@ class Run:
         library = Library.from_data([recording], past=15, horizon=horizon)
         self._loops, self._totals = [], np.zeros(3)
         for solver, limit in (("osqp", 1e6), ("daqp", 0.3), ("osqp", 0.3)):
-            start = perf_counter()
+            start = thread_time()
             controller = Controller(library, Settings(input_min=-limit, input_max=limit), solver)
-            self._setup = perf_counter() - start
+            self._setup = thread_time() - start
             self._loops.append((controller, copy.deepcopy(plant)))
 
     def take_turn(self) -> None:
         for index, (controller, plant) in enumerate(self._loops):
             for reference in np.outer(_REFERENCES, np.ones(len(plant.C))):
-                y, start = plant.measure(), perf_counter()
+                y, start = plant.measure(), thread_time()
                 u = controller.step(y, reference)
-                self._totals[index] += perf_counter() - start
+                self._totals[index] += thread_time() - start
                 plant.apply(u)
 
     def results(self) -> list[float]:

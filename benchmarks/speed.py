@@ -1,7 +1,8 @@
 """Step time, set-up time, memory and error of each way to solve the paper's cases.
 
 All get the states of one closed loop under an exact solver. They take turns, a few steps at a time,
-so that a change in the computer's pace meets them alike.
+so that a change in the computer's pace meets them alike. Times are CPU time, which other
+programs hardly change.
 """
 
 from __future__ import annotations
@@ -14,7 +15,7 @@ import io
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass
-from time import perf_counter
+from time import thread_time
 
 import numpy as np
 
@@ -80,9 +81,9 @@ def workload(case: cases.Case) -> Workload:
 
 def footprint(method: str, work: Workload) -> tuple[float, float]:
     """Return the set-up's seconds, and the process's peak MiB after a few steps."""
-    start = perf_counter()
+    start = thread_time()
     solve, _ = _prepare(method, work)
-    setup = perf_counter() - start
+    setup = thread_time() - start
     for state in work.states[:3]:
         solve(*state)
     return setup, memory_mib(field="VmHWM")
@@ -99,9 +100,9 @@ def measure(methods: list[str], work: Workload) -> dict[str, Timing]:
             if method in (UNREDUCED, SLACKS, PEER) and sum(steps[method]) > _PATIENCE:
                 continue
             for state in states[first : first + _TURN]:
-                start = perf_counter()
+                start = thread_time()
                 answer = solve(*state)
-                steps[method].append(perf_counter() - start)
+                steps[method].append(thread_time() - start)
                 inputs[method].append(first_input(answer))
     gc.enable()
     exact = np.tile(work.inputs, (repeats, 1))
