@@ -46,9 +46,9 @@ def unreduced_rows(library: Contents, rows: np.ndarray) -> Array:
     kept, dropped = np.split(library.singular_values, [library.rank])
     factor = library.matrix[rows]
     if dropped.any():
-        W1 = library.matrix / np.where(kept > 0, kept, 1.0)
-        complement = -W1[rows] @ W1.T
+        complement = (factor / -(np.where(kept > 0, kept, 1.0) ** 2)) @ library.matrix.T
         complement[np.arange(len(rows)), rows] += 1
-        size = np.linalg.norm(dropped) / np.sqrt(library.layout.rows - library.rank)
-        factor = np.hstack([factor, size * complement])
-    return factor / np.sqrt(library.columns)
+        complement *= np.linalg.norm(dropped) / np.sqrt(library.layout.rows - library.rank)
+        factor = np.hstack([factor, complement])
+    factor /= np.sqrt(library.columns)  # In place: a large library's peak of memory is here.
+    return factor

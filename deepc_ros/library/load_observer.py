@@ -51,7 +51,7 @@ class LoadObserver:
         past, inputs, outputs = layout.past, layout.kinds[0], layout.kinds[2]
         window = unreduced_rows(library, layout.grid()[:past].ravel())
         floor = np.tile(_MODEL_ERROR * usual_changes(library) / scaling.scale, past)
-        L = triangular_factor(np.hstack([window, np.diag(floor)]).T).T
+        L = triangular_factor(np.hstack([window, np.diag(floor)]).T, overwrite=True).T.copy()
         whitening = solve_triangular(L, np.eye(len(L)), lower=True)
         E = whitening.reshape(past, -1, len(L))[:, outputs].reshape(-1, len(L))
         is_input = np.tile(np.arange(layout.signals) < layout.m, past)
