@@ -29,6 +29,7 @@ _SOFTNESS = 1e-4  # Of an output limit that cannot be met, as a share of how fre
 # A correction squares the problem's condition number. These are ratios of the cheapest move of the
 # inputs to the costliest, below which rounding may defeat it, and below which it surely will.
 _FRAGILE, _HOPELESS = 1e-7, 1e-11
+_USABLE_TIME = 0.9  # Of the time limit. The rest lets a back end finish the step that it is in.
 
 
 class Attempt(NamedTuple):
@@ -69,11 +70,13 @@ class Law:
             self._fallback = Law(library, settings, backend, _FRAGILE * costliest)
             if cheapest <= _HOPELESS * costliest:
                 attempts = []
-        self._time_share = (settings.time_limit or np.inf) / (len(attempts) + bool(self._fallback))
+        self._seconds = _USABLE_TIME * (settings.time_limit or np.inf) / (1 + bool(self._fallback))
         self._corrections = [
-            (status, Correction(sensitivity, limits, penalty, inputs, backend, self._time_share))
+            (status, Correction(sensitivity, limits, penalty, inputs, backend, self._seconds))
             for status, penalty in attempts
         ]
+        self._turns = [_turns(len(attempts), last) for last in range(len(attempts) or 1)]
+        self._last_attempt = 0
 
     def plan(self, x: Array, is_state: bool, start: float = 0.0) -> Plan:
         """Return the plan for x, or for s if `is_state`. `start` is when the solve began."""
@@ -96,15 +99,21 @@ class Law:
         return Plan(u.reshape(self._shape), status, seconds, self._predict, (x, *solution))
 
     def _correct(self, rows: Array, start: float) -> tuple[str, Array, tuple[object, ...]]:
-        """Try each correction in its share of the time. Return the status, rows and solution."""
-        status, deadline = "infeasible", start
-        for success, correction in self._corrections:
-            deadline += self._time_share
-            status, corrected, multipliers = correction.solve(rows, deadline)
+        """Try the attempts in turn. Return the status, the rows and the solution."""
+        status, last = "infeasible", self._last_attempt
+        for index, share in self._turns[last]:
+            success, correction = self._corrections[index]
+            status, corrected, multipliers = correction.solve(rows, start + share * self._seconds)
+            self._last_attempt = index
             if multipliers is not None:
+                if index == 1 and not np.count_nonzero(multipliers[self._inputs :]):
+                    self._last_attempt = 0
                 return success, corrected, (correction, multipliers)
             if status == "interrupted":
                 break
+            if perf_counter() > start + self._seconds:
+                self._last_attempt = max(index, last)
+                return "timeout", rows, ()
         return status, rows, ()
 
     def _predict(
@@ -126,6 +135,17 @@ def _input_costs(sensitivity: Array) -> tuple[float, float]:
     if not sigma[0]:
         return 1.0, 1.0
     return sigma[0] ** -2, sigma[sigma > 1e-13 * sigma[0]][-1] ** -2
+
+
+def _turns(count: int, last: int) -> list[tuple[int, float]]:
+    """Return which of `count` attempts to try, and by what share of the time each must end.
+
+    The last solve ended with attempt `last`, and the next will probably need that too. So the input
+    bounds alone are not tried after it needed more, and other attempts before it get half the time.
+    Those bounds never get more than half, if there is an attempt to follow them.
+    """
+    likely = last or min(1, count - 1)
+    return [(index, 1.0 if index >= likely else 0.5) for index in range(min(last, 1), count)]
 
 
 def _attempts(limits: Limits, sensitivity: Array, inputs: int) -> list[Attempt]:
