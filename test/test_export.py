@@ -164,12 +164,13 @@ def test_all_that_cannot_be_exported_is_refused_by_name_and_nothing_is_written(e
     control = """\
     control:
       steps_per_solve: 2
+      adapt: true
       input_polytope: {a: [1.0], b: [0.2]}
       output_polytope: {a: [1.0], b: [0.2]}
 """
     status, printed = export(config=robots.MINIMAL_FILE + control)
     assert (status, (tmp_path / "out").exists()) == (1, False)
-    for name in ("steps_per_solve", "input_polytope", "output_polytope"):
+    for name in ("steps_per_solve", "adapt", "input_polytope", "output_polytope"):
         assert f"control.{name} cannot be exported" in printed
 
 

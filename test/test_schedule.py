@@ -22,6 +22,7 @@ from deepc_ros import (
 )
 from deepc_ros.cli.main import main
 from deepc_ros.data.recording_file import save_recordings
+from deepc_ros.export.firmware import make_firmware
 from deepc_ros.library.prediction import step_response
 from deepc_ros.report.forecast import forecast
 from deepc_ros.report.verdict import assess
@@ -192,6 +193,11 @@ def test_after_a_pause_the_sweep_goes_on_from_where_the_robot_is():
 def test_a_schedule_or_a_sweep_that_cannot_be_is_refused(changes, message):
     with pytest.raises(DeepcError, match=message):
         config(changes)
+
+
+def test_it_is_not_exported_as_one_of_its_libraries():
+    with pytest.raises(DeepcError, match=r"library\.schedule cannot be exported"):
+        make_firmware(scheduled(), config(VOLTS))
 
 
 def test_a_signal_that_stood_still_is_refused():

@@ -25,7 +25,6 @@ from deepc_ros.errors import DataError
 from deepc_ros.library.library import Library
 
 _HUGE = 1e100  # No row may pass this, so that the bounds check also catches inf.
-_SOFTNESS = 1e-4  # Of an output limit that cannot be met, as a share of how freely outputs move.
 # A correction squares the problem's condition number. These are ratios of the cheapest move of the
 # inputs to the costliest, below which rounding may defeat it, and below which it surely will.
 _FRAGILE, _HOPELESS = 1e-7, 1e-11
@@ -158,11 +157,6 @@ def _attempts(limits: Limits, sensitivity: Array, inputs: int) -> list[Attempt]:
     attempts = [Attempt("solved", limits.slack_penalty[:inputs])]
     if len(limits.slack_penalty) > inputs:
         attempts.append(Attempt("solved", limits.slack_penalty))
-    hard_outputs = limits.on_output & np.isinf(limits.slack_penalty)
-    if hard_outputs.any():
-        # Moving row i by its size costs 1 / mobility_i. Its slack costs far more than that.
-        mobility = np.sum(sensitivity**2, axis=1) / limits.size**2
-        most_mobile = max(mobility[hard_outputs].max(), _SOFTNESS * mobility.max())
-        penalty = 1 / (_SOFTNESS * most_mobile * limits.size**2)
-        attempts.append(Attempt("softened", np.where(hard_outputs, penalty, limits.slack_penalty)))
+    if limits.hard_outputs.any():
+        attempts.append(Attempt("softened", limits.softened_penalty(sensitivity)))
     return attempts

@@ -15,6 +15,8 @@ from deepc_ros.control.settings import Settings
 from deepc_ros.library.layout import Rows
 from deepc_ros.library.library import Library
 
+_SOFTNESS = 1e-4  # Of an output limit that cannot be met, as a share of how freely outputs move.
+
 
 @dataclass(frozen=True)
 class Limits:
@@ -36,6 +38,21 @@ class Limits:
     slack_penalty: Array
     on_output: NDArray[np.bool_]
     later: Rows
+
+    @property
+    def hard_outputs(self) -> NDArray[np.bool_]:
+        return self.on_output & np.isinf(self.slack_penalty)
+
+    def softened_penalty(self, sensitivity: Array) -> Array:
+        """Return `slack_penalty` with no output limit left hard.
+
+        Moving row i by its size costs 1 / mobility_i. Its slack costs far more than that.
+        """
+        hard, mobility = self.hard_outputs, np.sum(sensitivity**2, axis=1) / self.size**2
+        if not hard.any():
+            return self.slack_penalty
+        most_mobile = max(mobility[hard].max(), _SOFTNESS * mobility.max())
+        return np.where(hard, 1 / (_SOFTNESS * most_mobile * self.size**2), self.slack_penalty)
 
 
 class RateLimit:

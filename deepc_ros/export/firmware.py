@@ -80,6 +80,16 @@ def _refusals(library: Library, config: Config, real: Real) -> Iterator[str]:
             )
     if (config["control.steps_per_solve"] or 1) > 1:
         yield "control.steps_per_solve cannot be exported: C plans at every step. Remove it."
+    if config["control.adapt"]:
+        yield (
+            "control.adapt cannot be exported: C does not learn. Remove it. You can export a "
+            "library that ~/save_library wrote."
+        )
+    if library.schedule:
+        yield (
+            "library.schedule cannot be exported: C has one library. Build one without it for each "
+            "operating point, and export each with a --prefix of its own."
+        )
 
     order = signal_order(library)
     centre, spread = library.scaling.centre[order], library.scaling.spread[order]

@@ -18,7 +18,6 @@ Real = type[np.float32] | type[np.float64]
 
 LARGEST = float(np.finfo(np.float32).max)  # In the tables, this stands for no limit.
 _TOLERANCE = {np.float32: 1e-5, np.float64: 1e-9}  # As a share of the smallest row's size.
-_SOFTNESS = 1e-4  # Of an output limit that cannot be met, as in the Python controller.
 _STUCK = 1e-6  # A row this much less sensitive than the most sensitive is not scaled up.
 _BLOCK = 4  # The C code takes this many numbers at a time.
 _ZERO = 1e-13  # In a row of length 1, a smaller entry is only rounding error.
@@ -109,7 +108,7 @@ def make_tables(controller: Controller, safe: Array, real: Real) -> Tables:
     K = condensed.limited.gain @ condensed.expansion @ parameter_map(library, centre, scale)
     K[:, -1] -= origin
     S = _triangular_sensitivity(condensed, library.horizon * library.m)
-    softness = _softness(limits, S)
+    softness = 1 / np.c_[limits.slack_penalty, limits.softened_penalty(S)]
     unit = np.sqrt(np.sum(S**2, axis=1) + softness[:, 0])
     unit = rounded(np.maximum(unit, _STUCK * limits.size * np.max(unit / limits.size)), real)
     bounds, K, S = (
@@ -209,15 +208,6 @@ def _triangular_sensitivity(condensed: Condensed, planned: int) -> Array:
     S = condensed.limited.sensitivity
     without_rates = np.vstack([S[:planned], S[condensed.limits.on_output]])
     return S @ np.linalg.qr(without_rates.T)[0]
-
-
-def _softness(limits: Limits, S: Array) -> Array:
-    """Return 1 / slack penalty, `(limits, 2)`: as given, and with no output limit left hard."""
-    given = 1 / limits.slack_penalty
-    hard = limits.on_output & (given == 0)
-    mobility = np.sum(S**2, axis=1) / limits.size**2
-    most_mobile = max(mobility[hard].max(initial=0), _SOFTNESS * mobility.max())
-    return np.c_[given, np.where(hard, _SOFTNESS * most_mobile * limits.size**2, given)]
 
 
 def _trimmed(row: Array) -> Array:
