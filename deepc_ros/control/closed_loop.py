@@ -110,7 +110,8 @@ class ClosedLoop:
         C_y = _response(self._K_y.reshape(m, past, p), self._lag)
         plant = np.linalg.solve(A, _response(self.model.B, 1))
         loci = np.linalg.eigvals(np.linalg.solve(C_u, C_y @ plant))
-        open_loop = np.linalg.slogdet(A)[0] * np.linalg.slogdet(C_u)[0]
+        with np.errstate(divide="ignore", invalid="ignore"):  # On ARM, even I raises both.
+            open_loop = np.linalg.slogdet(A)[0] * np.linalg.slogdet(C_u)[0]
 
         def is_stable(gain: float, delay: float) -> bool:
             whole, part = divmod(delay, 1)  # Part of a tick is a mix of two commands.
