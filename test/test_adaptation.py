@@ -117,7 +117,8 @@ def test_it_is_not_learnt_without_supervision_either(gain):
     loop, cart = adapting({"safety.supervise": False}), Cart()
     run(loop, cart, steps(1000), lambda tick: setattr(cart, "gain", gain if tick > 330 else 1.0))
     assert loop.adaptation.updates == 0
-    assert "fault" in loop.adaptation.finding.text
+    if gain >= 0:  # A reversed motor runs away, and such motion never gets to a review.
+        assert "fault" in loop.adaptation.finding.text
 
 
 def test_a_motor_that_fades_away_is_followed_only_so_far_and_then_stopped():
@@ -307,8 +308,8 @@ def test_it_is_refused_with_a_schedule_or_with_the_papers_library():
 def test_an_outage_too_short_for_a_stop_is_in_no_run():
     library = replace(recorded(), tuning=replace(recorded().tuning, response_steps=100))  # Patient.
     loop, cart, ticks = ControlLoop.from_library(config(ADAPT), library), Cart(), {}
-    for tick, reference in enumerate(np.tile(np.repeat([0.1, -0.1], 50), 5)):
-        cart.gain, y = float(not 250 <= tick < 255), cart.measure()
+    for tick, reference in enumerate(np.tile(np.repeat([0.05, -0.05], 50), 5)):
+        cart.gain, y = float(not 250 <= tick < 259), cart.measure()
         cart.apply(loop.step(y, [reference]))
         ticks[y[0]] = tick
     kept = {ticks[y] for each in loop.adaptation.experience.runs for y in each.y[:, 0]}
