@@ -99,7 +99,8 @@ class Review:
         response, present = _response(best.library), _response(self.present)
         alike = _norm(response - present) < _DIFFERENT * _norm(present)
         # A change explains most of the error beyond the recording's own. A varying load does not.
-        explained = best.error**2 < (error**2 + own_error(self.recorded) ** 2) / 2
+        excess = error**2 - own_error(self.recorded) ** 2
+        explained = 0 < excess < 2 * (error**2 - best.error**2)
         if ratio > _BETTER or not explained or (alike and change.delay == self.change.delay):
             return Finding("the library still fits")
         if not self._resembles(response, _response(changed.library), change):
