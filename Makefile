@@ -44,5 +44,5 @@ test-arm: .venv-arm/.ready
 	$(PYTEST) PYTHONPATH=$(CURDIR) .venv-arm/python -m pytest $(TESTS)
 
 .venv-arm/.ready: setup.py .ci/arm-python
-	PYTHON=$(PYTHON) .ci/arm-python .venv-arm ".[daqp,plot,test]"
+	PYTHON=$(PYTHON) .ci/arm-python .venv-arm ".[daqp,bags,px4,plot,mujoco,test]"
 	touch $@

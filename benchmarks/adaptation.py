@@ -138,7 +138,7 @@ def main() -> int:
     with ProcessPoolExecutor() as pool:
         rests = [index < len(FAMILIES) for index in range(args.plants)]  # One of each family.
         results = list(pool.map(study, range(args.first, args.first + args.plants), rests))
-        payloads = np.array(list(pool.map(payload, range(5))))
+        payloads = np.array(list(pool.map(payload, range(10))))
 
     def all_of(name: str) -> Array:
         return np.vstack([result[name] for result in results if name in result])

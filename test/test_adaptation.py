@@ -11,7 +11,7 @@ import pytest
 from changing import ADAPT, SCHEDULED, VOLTS, Cart, adapting, recorded, rms, run, scheduled, steps
 from robots import config, signal
 
-from deepc_ros import Controller, ControlLoop, DeepcError, Library, Recording
+from deepc_ros import CollectionLoop, Controller, ControlLoop, DeepcError, Library, Recording
 from deepc_ros.control.review import Finding, Review, Version
 from deepc_ros.library.change import Change, changed_columns, fit_change
 from deepc_ros.library.load_observer import LoadObserver
@@ -318,5 +318,49 @@ def test_an_outage_too_short_for_a_stop_is_in_no_run():
 
 def test_motion_that_comes_mostly_from_loads_is_not_kept():
     loop, cart = adapting(), Cart()
-    run(loop, cart, steps(800, 0.003), lambda tick: setattr(cart, "load", 0.15 * (tick // 70 % 2)))
+    run(loop, cart, steps(800, 0.002), lambda tick: setattr(cart, "load", 0.15 * (tick // 70 % 2)))
     assert (loop.state, len(loop.adaptation.experience.runs)) == ("running", 0)
+
+
+class Sticky(Cart):
+    def apply(self, u):
+        super().apply(u - np.clip(u, -0.02, 0.02))
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_small_moves_in_a_dead_band_teach_nothing_that_spoils_a_large_one(seed):
+    cart, collector = Sticky(), CollectionLoop(config({"collect.samples": 1000}))
+    while not collector.finished:
+        cart.apply(collector.step(cart.measure()))
+    loop = ControlLoop.from_library(config(ADAPT), config().build_library(collector.recordings()))
+    cart, rng = Sticky(seed=seed), np.random.default_rng(seed)
+    for _ in range(8):
+        run(loop, cart, rng.uniform(-0.02, 0.02, 4).repeat(50))
+        _, errors = run(*copy.deepcopy((loop, cart)), [0.3] * 40)
+        assert errors.min() > -0.35
+        assert abs(errors[30:].mean()) < 0.1
+
+
+def test_a_library_learnt_from_small_moves_takes_no_load_for_a_leap_after_a_restart():
+    loop, cart = adapting(), Cart()
+    run(loop, cart, steps(1500, 0.04), towards(cart, pole=0.55))
+    assert loop.adaptation.updates
+    loop = ControlLoop.from_library(config(), loop.adaptation.library)
+    run(loop, cart, [0.0] * 200, lambda tick: setattr(cart, "load", 0.15 * (tick > 100)))
+    assert (loop.state, loop.safety.coasted) == ("running", 0)
+
+
+def test_a_library_that_was_given_up_at_a_stop_has_no_part_in_the_next_start():
+    loop, cart = adapting(), Cart()
+    each = towards(cart, gain=1 / 3)
+    for tick, reference in enumerate(steps(1500)):
+        each(tick)
+        cart.apply(loop.step(cart.measure(), [reference]))
+        if loop.adaptation.updates:
+            break
+    loop.safety.interrupt("a test", stop=True)
+    run(loop, cart, [0.0] * 5)
+    assert loop.adaptation.library is recorded()
+    again = ControlLoop(loop.config, loop.controller, real_time=False, adaptation=loop.adaptation)
+    commands = [run(each, Cart(), [0.1] * 40)[0] for each in (again, adapting())]
+    assert commands[0] == pytest.approx(commands[1], abs=1e-9)

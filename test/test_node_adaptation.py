@@ -65,6 +65,23 @@ def test_it_learns_a_stronger_robot_keeps_that_saves_it_and_goes_back(world, bas
     while gain() != 1.0:
         assert time.monotonic() < deadline + 60, node.output
 
+    # A reset counts at once, also while no tick comes to carry it out.
+    moving.reset()
+    while gain() < 1.4:
+        assert time.monotonic() < deadline + 180, node.output
+    moving.cancel()
+    assert world.transition("deactivate")
+    for service in ("reset", "save"):
+        assert world.call(Trigger, f"deepc_controller/{service}_library", Trigger.Request()).success
+    assert step_response(Library.load(path), 60)[-1].item() == pytest.approx(0.8, rel=0.1)
+    assert world.transition("activate")
+    assert gain() == 1.0
+
+    path.write_text(path.read_text() + "    safety.resume: true\n")
+    answer = world.call(Trigger, "deepc_controller/save_library", Trigger.Request())
+    assert (answer.success, "other parameters" in answer.message) == (False, True)
+    assert "safety.resume" in path.read_text()
+
     [worker] = children(node.popen.pid)
     os.kill(node.popen.pid, signal.SIGINT)
     assert (world.ended(node), base.commands[-1]) == (0, 0.0)

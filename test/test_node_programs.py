@@ -26,10 +26,11 @@ def finished(process):
     return process.returncode, output
 
 
-def without_ros(then=""):
+def without_ros(first="", then=""):
     script = "import sys; sys.modules['rclpy'] = None\n"
     script += "from deepc_ros.nodes.entry_points import controller\n"
-    script += f"assert 'numpy' not in sys.modules\nstatus = controller()\n{then}\nsys.exit(status)"
+    script += f"assert 'numpy' not in sys.modules\n{first}\n"
+    script += f"status = controller()\n{then}\nsys.exit(status)"
     return finished(subprocess.Popen([sys.executable, "-c", script], cwd=ROOT, **CAPTURE))
 
 
@@ -42,10 +43,9 @@ def test_a_node_explains_itself_without_ros():
 
 def test_a_node_asks_for_one_blas_thread_before_numpy_loads(monkeypatch):
     monkeypatch.setenv("OPENBLAS_NUM_THREADS", "8")
-    _, output = without_ros(
-        "import numpy, os; print('threads', len(os.listdir('/proc/self/task')))"
-    )
-    assert "threads 1" in output
+    count = "len(os.listdir('/proc/self/task'))"  # An emulator has a thread of its own.
+    _, output = without_ros(f"import os; n = {count}", f"import numpy; print({count} - n, 'more')")
+    assert output.endswith("\n0 more\n")
 
 
 def test_the_next_command_keeps_the_robots_arguments_and_quotes_them(monkeypatch):

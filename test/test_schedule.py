@@ -200,6 +200,68 @@ def test_it_is_not_exported_as_one_of_its_libraries():
         make_firmware(scheduled(), config(VOLTS))
 
 
+@pytest.mark.parametrize("volts", [7.0, 17.0])
+def test_the_feedback_before_the_first_plan_starts_from_the_library_of_that_point(volts):
+    keys = {"signals.drive.gains.speed": 0.2}
+    loop = ControlLoop.from_library(config(VOLTS | keys), scheduled())
+    assert loop.step([0.1], [0.1], [volts]) == pytest.approx([0.1 / gain_at(volts)], rel=0.35)
+
+
+def collected(robot, changes, each=lambda loop, tick: True):
+    """Return the loop, and its commands and true outputs. `each` says whether a tick measures."""
+    loop, rows = CollectionLoop(config(SWEPT | changes)), []
+    while not loop.finished:
+        robot.apply(u := loop.step(robot.measure() if each(loop, len(rows)) else None))
+        rows.append((u[0], robot.speed))
+    return loop, *np.array(rows).T
+
+
+class Spring(Cart):
+    def apply(self, u):
+        self.speed += 0.15 * np.nan_to_num(u[0] - self.speed)
+
+
+@pytest.mark.parametrize("gap", ["pause", "dropout"])
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"signals.speed.centre": 0.0},
+        {"signals.drive.safe": "hold", "signals.drive.start": "speed", "signals.drive.centre": 0.0},
+    ],
+)
+def test_a_sweep_goes_on_without_a_jump_whatever_the_centres(gap, keys):
+    def each(loop, tick):
+        loop.paused = gap == "pause" and 1300 <= tick < 1400
+        return loop.paused or not 1300 <= tick < 1400
+
+    loop, _, y = collected(
+        Spring(), keys | {"safety.resume": True, "signals.drive.amplitude": 0.1}, each
+    )
+    assert not loop.failure
+    assert np.abs(np.diff(y[1399:1480])).max() < 1.5 * np.abs(np.diff(y[:1300])).max()
+
+
+class Joint(Cart):
+    def measure(self):
+        return (super().measure() + np.pi) % (2 * np.pi) - np.pi
+
+    def apply(self, u):
+        self.speed += 0.15 * u[0] / (1 + (self.speed - 2) ** 2)
+
+
+def test_an_angle_is_swept_and_scheduled_whichever_turn_it_is_read_on(tmp_path):
+    joint, keys = Joint(), {"signals.speed.angle": True, "collect.sweep": [2.0, 4.2]}
+    joint.speed = 3.9  # It is read as -2.38.
+    loop, _, angles = collected(joint, keys)
+    assert (angles.min(), angles.max()) == pytest.approx((2.0, 4.2), abs=0.4)
+    loop.config.build_library(loop.recordings()).save(tmp_path / "library.yaml")
+    schedule = Library.load(tmp_path / "library.yaml").schedule
+    assert len(schedule.points) > 1
+    for angle in (2.5, 3.0, 4.0):
+        assert schedule.place(angle) == pytest.approx(schedule.place(angle - 2 * np.pi))
+        assert not schedule.outside(angle)
+
+
 def test_a_signal_that_stood_still_is_refused():
     with pytest.raises(DeepcError, match="volts did not move from 10"):
         config(SCHEDULED).build_library(battery_run(np.full(400, 10.0)))

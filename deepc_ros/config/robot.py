@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -153,7 +154,12 @@ class Config:
         """Build the library that the `library.*` parameters ask for."""
         if self["library.method"] == "paper":
             return Library.build(recordings, **self._library_choices())
-        return design_along(recordings, self.settings(real_time=False), **self._library_choices())
+        library = design_along(
+            recordings, self.settings(real_time=False), **self._library_choices()
+        )
+        if (schedule := library.schedule) and self.measured[schedule.signal].angle:
+            return replace(library, schedule=replace(schedule, angle=True))
+        return library
 
     def check_library(self, library: Library) -> None:
         """Raise LibraryError if `library` was made for other signals or another rate."""

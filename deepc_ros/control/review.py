@@ -29,16 +29,18 @@ from deepc_ros.library.updating import (
     own_error,
     prediction_error,
     reduced,
+    time_variance,
     windows_of,
     with_columns,
     with_samples,
 )
 
-_BETTER = 0.9  # A library must have at most this share of the present one's prediction error.
+_BETTER, _CLEARLY = 0.95, 0.9  # Shares of another library's prediction error.
 _MEMORIES = (1, 3)  # Runs to fit the gains and the delay to: for a quick change, and for noise.
 _MOST_CHANGE = 5.0  # A robot that is this much weaker or stronger than recorded has a fault.
 _LIKENESS = 0.7  # So has one whose step responses correlate less with the recorded ones.
 _DIFFERENT = 0.12  # Step responses that differ by less are those of the same robot.
+_TIME_VARIANCE = 0.15  # The most that a library of samples may add.
 _STRONGER = 1.6  # The gain margin to aim for. A library that is never updated needs more.
 
 
@@ -87,21 +89,18 @@ class Review:
         *older, newest = runs
         fresh = windows_of(self.recorded, [newest])
         error = prediction_error(self.present, fresh)
-        if self.earlier and prediction_error(self.earlier, fresh) < _BETTER * error:
+        if self.earlier and prediction_error(self.earlier, fresh) < _CLEARLY * error:
             return Finding("the library before this one predicts better", go_back=True)
 
         latest = fit_change(self.recorded, [newest], self.change)
         if not _is_within_bounds(latest.gains):
             return _refusal(f"the robot seems to have a {latest}, which is taken for a fault")
 
-        changed, best = self._candidates(older, fresh)
+        changed, best = self._candidates(older, fresh, error, latest)
         ratio, change = best.error / error, best.change
         response, present = _response(best.library), _response(self.present)
         alike = _norm(response - present) < _DIFFERENT * _norm(present)
-        # A change explains most of the error beyond the recording's own. A varying load does not.
-        excess = error**2 - own_error(self.recorded) ** 2
-        explained = 0 < excess < 2 * (error**2 - best.error**2)
-        if ratio > _BETTER or not explained or (alike and change.delay == self.change.delay):
+        if ratio > _BETTER or (alike and change.delay == self.change.delay):
             return Finding("the library still fits")
         if not self._resembles(response, _response(changed.library), change):
             return _refusal("the robot no longer resembles the recorded one")
@@ -120,23 +119,38 @@ class Review:
         controller = Controller(library, self.settings, self.solver)
         return Version(controller, observer_of(library), change)
 
-    def _candidates(self, runs: list[Recording], fresh: Array) -> tuple[Candidate, Candidate]:
+    def _candidates(
+        self, runs: list[Recording], fresh: Array, error: float, latest: Change
+    ) -> tuple[Candidate, Candidate]:
         """Return the one with changed gains and delay, and the better of the two.
 
-        The library of the samples has far more freedom, so it must be clearly better. If the load
-        varied within the runs, it has learnt that too, and supervision could not rely on it.
+        The library of the samples has far more freedom. So it must be clearly better, and remove
+        half of what the present library's squared `error` has beyond the recording's own. If the
+        load varied within the runs, it has learnt that too, and supervision could not rely on it.
+        Under feedback, friction can pass for an effect of one planned input alone, with any sign.
+        A plan whose other inputs are at their limits would lean on that.
         """
-        tried = (self._changed(runs[-count:], fresh) for count in _MEMORIES)
+        tried = (self._changed(runs[-count:], fresh, latest) for count in _MEMORIES)
         changed = min(tried, key=lambda candidate: candidate.error)
         before_fresh = [*runs[:-1], runs[-1][: -self.recorded.horizon]]  # Runs overlap.
         library = with_samples(changed.library, before_fresh)
         learnt = Candidate(library, changed.change, prediction_error(library, fresh))
-        better = learnt.error < _BETTER * changed.error and tells_loads(library, changed.library)
+        better = (
+            learnt.error < _CLEARLY * changed.error
+            and 0 < error**2 - own_error(self.recorded) ** 2 < 2 * (error**2 - learnt.error**2)
+            and tells_loads(library, changed.library)
+            and time_variance(library) < _TIME_VARIANCE + time_variance(changed.library)
+        )
         return changed, learnt if better else changed
 
-    def _changed(self, runs: Sequence[Recording], fresh: Array) -> Candidate:
-        gains, delay = fit_change(self.recorded, runs, self.change)
-        change = Change(np.clip(gains, 1 / _MOST_CHANGE, _MOST_CHANGE), delay)
+    def _changed(self, runs: Sequence[Recording], fresh: Array, latest: Change) -> Candidate:
+        """Each gain, and the delay, moves only as far as both `runs` and the newest one say.
+
+        A load or friction can pass for a change in one run, but hardly for the same in the next.
+        """
+        three = self.change, fit_change(self.recorded, runs, self.change), latest
+        gains = np.median([each.gains for each in three], axis=0)
+        change = Change(gains, sorted(each.delay for each in three)[1])
         library = with_columns(self.recorded, changed_columns(self.recorded, change))
         return Candidate(library, change, prediction_error(library, fresh))
 

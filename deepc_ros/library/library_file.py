@@ -147,6 +147,7 @@ def _encode(library: Contents) -> dict[str, Any]:
             "schedule_name": [schedule.name],
             "schedule_edges": _pack(schedule.edges),
             "schedule_points": _pack(schedule.points),
+            **({"schedule_angle": True} if schedule.angle else {}),
         }
         for i, member in enumerate(schedule.libraries):
             values |= {f"point_{i}.{key}": value for key, value in _encode(member).items()}
@@ -172,8 +173,8 @@ def _decode(values: Mapping[str, Any]) -> Contents:
     if "schedule_signal" in values:
         edges, points = (tuple(reals(f"schedule_{key}").tolist()) for key in ("edges", "points"))
         members = tuple(_decode(_under(f"point_{i}.", values)) for i in range(len(points)))
-        [name] = values["schedule_name"]
-        schedule = Schedule(values["schedule_signal"], name, edges, points, members)
+        [name], angle = values["schedule_name"], values.get("schedule_angle", False)
+        schedule = Schedule(values["schedule_signal"], name, edges, points, members, angle)
     return Contents(
         matrix=reals("matrix").reshape(layout.rows, values["rank"]),
         singular_values=reals("singular_values"),

@@ -80,6 +80,10 @@ class LoadObserver:
         """Return `matrix @ state`."""
         return self.matrix.dot(state)
 
+    def at(self, measured: Array) -> LoadObserver:
+        """Return the observer for these outputs and disturbances. Only a schedule has several."""
+        return self
+
     def complete(self, y: Array, unknown: np.ndarray) -> Array:
         """Return `y` with its `unknown` outputs as they are when the robot rests at the others."""
         (inputs, _, outputs), centre = self._library.layout.kinds, self._library.scaling.centre

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from bisect import bisect
 from dataclasses import dataclass
 from typing import Any
@@ -19,6 +20,7 @@ class Schedule:
         edges: Library i is made from the samples between `edges[i]` and `edges[i + 1]`.
         points: The mean of the signal in each library, rising.
         libraries: A `Library` for each point. That class holds this one, so it is not named below.
+        angle: Whether whole turns of the signal make no difference.
     """
 
     signal: int
@@ -26,6 +28,7 @@ class Schedule:
     edges: tuple[float, ...]
     points: tuple[float, ...]
     libraries: tuple[Any, ...]
+    angle: bool = False
 
     @property
     def index_in_state(self) -> int:
@@ -40,6 +43,7 @@ class Schedule:
 
         w is linear between two points, so nothing switches. Beyond the outer points it is 0.
         """
+        value = self._on_recorded_turn(value) if self.angle else value
         points, above = self.points, bisect(self.points, value)
         if not 0 < above < len(points):
             return max(above - 1, 0), 0.0
@@ -48,9 +52,17 @@ class Schedule:
     def outside(self, value: float) -> str:
         """Return a warning if the recording did not reach `value`."""
         low, high = self.edges[0], self.edges[-1]
+        value = self._on_recorded_turn(value) if self.angle else value
         if not abs(value - (low + high) / 2) > (0.5 + _BEYOND) * (high - low):
             return ""
         return (
             f"{self.name} is outside the libraries: it is {value:.4g}, and they cover {low:.4g} to "
             f"{high:.4g}. The nearest one is in use. Record there too, with collect.append."
         )
+
+    def _on_recorded_turn(self, angle: float) -> float:
+        """Add the whole turns that bring it nearest to the recorded range, if it is outside."""
+        low, high = self.edges[0], self.edges[-1]
+        if low <= angle <= high:
+            return angle
+        return (angle - (low + high) / 2 + math.pi) % math.tau + (low + high) / 2 - math.pi

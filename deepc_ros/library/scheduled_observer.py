@@ -16,7 +16,7 @@ class ScheduledObserver:
     def __init__(self, schedule: Schedule) -> None:
         self._schedule, self._index = schedule, schedule.index_in_state
         self._observers = [LoadObserver(library) for library in schedule.libraries]
-        self._nearest = self._observers[0]
+        self._nearest = self._observers[len(self._observers) // 2]
         self.noise: Array = np.max([each.noise for each in self._observers], axis=0)
         self.ringing: Array = np.max([each.ringing for each in self._observers], axis=0)
 
@@ -28,18 +28,11 @@ class ScheduledObserver:
     def doubt(self, i: int, estimates: list[float]) -> float:
         return self._nearest.doubt(i, estimates)
 
-    def complete(self, y: Array, unknown: np.ndarray) -> Array:
-        return self._at(y, None).complete(y, unknown)
-
-    def resting_input(self, y: Array, d: Array | None = None) -> Array:
-        return self._at(y, d).resting_input(y, d)
-
-    def _at(self, y: Array, d: Array | None) -> LoadObserver:
-        """Return the nearest observer, or if the signal is not known, the one used last."""
-        measured = y if d is None else np.concatenate([y, d])
-        if self._schedule.signal >= len(measured):
+    def at(self, measured: Array) -> LoadObserver:
+        """Return the nearest observer, or if the signal is NaN, the one used last."""
+        if np.isnan(value := measured[self._schedule.signal]):
             return self._nearest
-        i, share = self._schedule.place(measured[self._schedule.signal])
+        i, share = self._schedule.place(value)
         return self._observers[i + round(share)]
 
 

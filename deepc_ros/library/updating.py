@@ -76,6 +76,19 @@ def own_error(library: Library) -> float:
     return prediction_error(library, columns * np.sqrt(columns.shape[1]))
 
 
+def time_variance(library: Library) -> float:
+    """Return how far a planned input's effect is from that of the next one, shifted by a tick.
+
+    That is as a share of the effect, for the worst input and step in the horizon's first half.
+    """
+    gain, _ = library.predictor.split(library.matrix, library.layout)
+    planned = library.layout.grid()[library.past :, library.layout.kinds[0]]
+    G = gain[:, planned].reshape(library.horizon, library.p, library.horizon, library.m)
+    pairs = ((G[k:-1, :, k], G[k + 1 :, :, k + 1]) for k in range(library.horizon // 2))
+    shares = [np.sum((a - b) ** 2, (0, 1)) / (np.sum(b**2, (0, 1)) + 1e-100) for a, b in pairs]
+    return float(np.sqrt(np.max(shares, initial=0.0)))
+
+
 def _motion(columns: Array, layout: Layout) -> float:
     """Return how far the outputs move over a horizon."""
     outputs = columns[layout.grid()[layout.past - 1 :, layout.kinds[2]]]

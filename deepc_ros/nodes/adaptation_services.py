@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 from deepc_ros.errors import DeepcError
+from deepc_ros.nodes.arguments import holds_more_than_a_library
 from deepc_ros.nodes.ticking_node import TickingNode
 from deepc_ros.runtime.adaptation import Adaptation
 
@@ -25,7 +26,14 @@ class AdaptationServices:
 
     def _save(self, adaptation: Adaptation) -> str:
         path = self._node.config.library_file
-        backup = adaptation.library.save(path)
+        if path.is_file() and holds_more_than_a_library(path):
+            raise DeepcError(
+                f"{path} also holds other parameters, which saving would drop. Move them to the "
+                "robot's config, and call this again."
+            )
+        with self._node.lock:
+            library = adaptation.recorded if adaptation.resetting else adaptation.library
+        backup = library.save(path)
         return f"The library is {path}." + (
             f" The one before it is {backup.name}." if backup else ""
         )

@@ -92,7 +92,7 @@ def without_libraries(argv: Sequence[str]) -> list[str]:
     The node reads the library as its `library_file` instead.
     """
     libraries = [path for path in parameter_files(argv) if path.is_file() and _is_library(path)]
-    if not all(map(_is_only_a_library, libraries)):
+    if any(map(holds_more_than_a_library, libraries)):
         return list(argv)
     kept = list(argv[:1])
     for flag, argument in itertools.pairwise(argv):
@@ -101,6 +101,13 @@ def without_libraries(argv: Sequence[str]) -> list[str]:
         else:
             kept.append(argument)
     return kept
+
+
+def holds_more_than_a_library(path: Path) -> bool:
+    """Say whether a file has other keys than those that a saved library has."""
+    with path.open(encoding="utf-8-sig", errors="replace") as file:
+        outer = [line.strip() for line in file if not line.startswith(("#", 6 * " "))]
+    return [*filter(None, outer)] != ["/**:", "ros__parameters:", f"{LIBRARY_PREFIX.rstrip('.')}:"]
 
 
 def control_command(argv: Sequence[str], library: Path, namespace: str, sim_time: bool) -> str:
@@ -139,13 +146,6 @@ def _sections(path: Path) -> Sections:
 def _is_from_launch(path: Path) -> bool:
     """launch_ros passes its arguments in such a temporary file."""
     return path.name.startswith("launch_params_")
-
-
-def _is_only_a_library(path: Path) -> bool:
-    """Say whether a library's file holds no other parameter, as when it was saved."""
-    with path.open("rb") as file:
-        outer = [line.strip() for line in file if not line.startswith((b"#", 6 * b" "))]
-    return outer == [b"/**:", b"ros__parameters:", f"{LIBRARY_PREFIX.rstrip('.')}:".encode()]
 
 
 def _is_library(path: Path) -> bool:

@@ -163,21 +163,28 @@ class ControllerNode(LifecycleNode, TickingNode):
         else:
             library, source = Library.load(self.config.library_file), str(self.config.library_file)
         self.config.check_fit_for_control(library)
-        settings, solver = self.config.settings(), self.config["control.solver"]
-        self._controller = Controller(library, settings, solver)
-        self._adaptation = None
-        if self.config["control.adapt"]:
-            self._adaptation = Adaptation(self._controller, self._in_background)
-            # This starts the thread and the process now, so they do not inherit `realtime.cpus`.
-            self._in_background(backend_named, solver)
+        controller = self._begin_with(library)
         self.log.info(f"The library, from {source}:")
         for line in library.describe():
             self.log.info(f"  {line}")
         for line in library.doubts() + self.config.mismatches(library):
             self.log.warn(line)
-        self._telemetry.log_settings(self._controller.settings)
+        self._telemetry.log_settings(controller.settings)
+
+    def _begin_with(self, library: Library) -> Controller:
+        solver = self.config["control.solver"]
+        controller, adaptation = Controller(library, self.config.settings(), solver), None
+        if self.config["control.adapt"]:
+            adaptation = Adaptation(controller, self._in_background)
+            # This starts the thread and the process now, so they do not inherit `realtime.cpus`.
+            self._in_background(backend_named, solver)
+        with self.lock:
+            self._controller, self._adaptation, self._building = controller, adaptation, None
+        return controller
 
     def _start(self) -> None:
+        if self._adaptation and self._adaptation.resetting:
+            self._begin_with(self._adaptation.recorded)
         with self.lock:
             assert self._controller is not None
             self._loop = ControlLoop(

@@ -49,6 +49,7 @@ class Adaptation:
         change: How the robot of `library` differs from the recorded one.
         updates, refusals, returns: How often a library was taken, refused, or given up again.
         finding: That of the last review, or the reason for going back.
+        resetting: Whether `reset` was called, and the loop is not yet back on `recorded`.
     """
 
     def __init__(self, controller: Controller, submit: Submit = at_once) -> None:
@@ -59,7 +60,7 @@ class Adaptation:
         self.experience = Experience(self.recorded, _tracked(controller))
         self._controller, self._submit = controller, submit
         self._job: Future[Finding] | None = None
-        self._resetting = False
+        self.resetting = False
         self._earlier: Version | None = None
         self._alarm = 0.0  # The unrest at which a trial ends.
         self._fading: Controller | None = None
@@ -74,17 +75,21 @@ class Adaptation:
         """Forget all that was learnt, and go back to the recorded library. Learning goes on."""
         self.experience.forget()
         self._job = self._earlier = None
-        self._resetting = True
+        self.resetting = True
 
     def distrust(self) -> None:
         """Drop the samples, and any review of them: the robot may not be obeying."""
         self.experience.forget()
-        if not self._resetting:
+        if not self.resetting:
             self._job = None
 
     def drop_controllers(self) -> None:
         """Drop those that are kept or being built, as their settings are out of date."""
         self._job = self._earlier = self._fading = None
+
+    def end_fade(self) -> None:
+        """Note that no plan is being followed, so there is none to fade from."""
+        self._fading = None
 
     def follow(self, controller: Controller) -> None:
         """Note that the loop has gone over to `controller`, maybe for new settings."""
@@ -126,19 +131,19 @@ class Adaptation:
 
     def _next_job(self) -> Future[Finding] | None:
         experience, controller = self.experience, self._controller
-        if not (self._resetting or (experience.new and len(experience.runs) > 1)):
+        if not (self.resetting or (experience.new and len(experience.runs) > 1)):
             return None
         earlier = self._earlier.controller.library if self._earlier else None
         review = Review(self.recorded, self.library, earlier, self.change, *controller.given)
-        if self._resetting:
+        if self.resetting:
             return self._submit(review.reset)
         experience.new = False
         return self._submit(review, list(experience.runs))
 
     def _take(self, finding: Finding, supervisor: Supervisor) -> Version | None:
         version = self._earlier if finding.go_back else finding.version
-        is_update = finding.version is not None and not self._resetting
-        self.finding, self._earlier, self._resetting = replace(finding, version=None), None, False
+        is_update = finding.version is not None and not self.resetting
+        self.finding, self._earlier, self.resetting = replace(finding, version=None), None, False
         self.refusals += finding.refused
         if version is None:
             return None

@@ -125,7 +125,7 @@ class CollectionLoop(Loop):
         self._split()
         if self.safety.update(fault) is State.RIDING:
             return self.commands.send(self.commands.last)
-        self._settling = self._settle_ticks
+        self._forget()
         return self.commands.safe()
 
     def _amend(self, u: Array) -> None:
@@ -142,6 +142,8 @@ class CollectionLoop(Loop):
     def _forget(self) -> None:
         self._split()
         self._settling = self._settle_ticks
+        if self.experiment.swept:  # The safe command may let the robot fall far from the setpoint.
+            self._relocate()
 
     def _split(self) -> None:
         length = self._count - self._starts[-1]

@@ -223,7 +223,8 @@ class ControlLoop(Loop):
         ):
             return False
         if not len(window):
-            resting = self.commands.within_limits(self.supervisor.observer.resting_input(y, d))
+            observer = self.supervisor.observer.at(self.measured)
+            resting = self.commands.within_limits(observer.resting_input(y, d))
             window.record(y, np.where(self.commands.holds, self.commands.last, resting), d)
         return len(window) > self._fill_ticks
 
@@ -340,6 +341,8 @@ class ControlLoop(Loop):
             self._unwind(self.supervisor.wound_up())
             self.supervisor.restart()
         self.plan = None
+        if self.adaptation:
+            self.adaptation.end_fade()
 
     def _clear_window(self) -> None:
         self.controller.window.clear()

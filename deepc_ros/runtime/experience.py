@@ -16,7 +16,7 @@ _FEWEST_WINDOWS = 20
 _RUNS = 5
 _LEAST = 0.01  # In spreads.
 _NOISE = 4.0  # From peak to peak, in standard deviations.
-_ECHO = 2.0  # Outputs that move this many times as far as the reference have another cause.
+_ECHO = 4.0  # Outputs that move this many times as far as the reference have another cause.
 
 
 class Experience:

@@ -35,10 +35,18 @@ class Experiment:
         kind, dwell = config["collect.excitation"], config["collect.hold"]
         self._signal = excitation(kind, config["collect.samples"], len(inputs), dwell, seed)
 
+    @property
+    def swept(self) -> bool:
+        """Whether a sweep has taken the robot away from its start."""
+        return self._sweep is not None and self._sweep.begun
+
     def start_at(self, y: Array, u: Array) -> None:
         """Fix what the config leaves open, from the first measurement and the safe command."""
         config = self._config
         centre, setpoint = (config.column(s, "centre") for s in (config.inputs, config.outputs))
+        if self.swept:  # The config's centres are for the start, which may now be far away.
+            setpoint[config["outputs"].index(config["library.schedule"])] = np.nan
+            centre[np.isnan(config.column(config.inputs, "safe"))] = np.nan
         fitted = np.clip(u, self._low + self.amplitude, self._high - self.amplitude)
         centre = np.where(np.isnan(centre), np.where(self._feedback.based, 0.0, fitted), centre)
         self._feedback.aim(centre, np.where(np.isnan(setpoint), y, setpoint), y)

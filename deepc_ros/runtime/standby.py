@@ -48,13 +48,15 @@ class Standby:
     def command(self, sensors: Sensors, tracked: np.ndarray, last: Array, stopped: bool) -> Array:
         """Return the feedback's command. `tracked` says which outputs have a weight."""
         feedback = self.feedback
-        good = [sensors.is_good(i) for i in range(len(self._mean))]
-        y = np.where(good, sensors.values()[: len(good)], self._mean)
+        good, p = [sensors.is_good(i) for i in range(len(sensors.signals))], len(self._mean)
+        measured = np.where(good, sensors.values(), np.nan)
+        y = np.where(good[:p], measured[:p], self._mean)
         if not self.active:
             self.active = True
             setpoint = np.where(tracked, y, self._rest)
             setpoint[tracked & stopped & self._is_speed] = 0.0
-            at_rest = self.observer.complete(setpoint, ~tracked & ~feedback.gains.any(axis=0))
-            centre = np.where(self._holds, last, self.observer.resting_input(at_rest))
+            observer = self.observer.at(np.concatenate([setpoint, measured[p:]]))
+            at_rest = observer.complete(setpoint, ~tracked & ~feedback.gains.any(axis=0))
+            centre = np.where(self._holds, last, observer.resting_input(at_rest))
             feedback.aim(np.where(feedback.based, 0.0, centre), setpoint, y)
         return feedback.command(y, self.bases.values())

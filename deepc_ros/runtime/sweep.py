@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from deepc_ros.arrays import Array
@@ -11,19 +13,24 @@ from deepc_ros.config import Config
 class Sweep:
     """Goes to both values of `collect.sweep` and back to its start, at one speed.
 
-    So the robot ends where it began. After a pause it goes on from wherever the setpoint then is.
+    So the robot ends where it began. An angle's values are taken on the turn nearest to that start.
+
+    Attributes:
+        begun: Whether the setpoint has started to move.
     """
 
     def __init__(self, config: Config) -> None:
-        self._output = config["outputs"].index(config["library.schedule"])
+        self._output, self.begun = config["outputs"].index(config["library.schedule"]), False
+        self._is_angle = config.outputs[self._output].angle
         self._goals, self._samples = list(config["collect.sweep"]), config["collect.samples"]
         self._speed = 0.0
 
     def advance(self, setpoint: Array) -> None:
-        """Move `setpoint`, `(p,)`, by one tick."""
+        """Move `setpoint`, `(p,)`, by one tick, from wherever it is."""
         now = setpoint[self._output]
-        if not self._speed:
-            self._goals.append(now)
+        if not self.begun:
+            turns = round((now - sum(self._goals) / 2) / math.tau) if self._is_angle else 0
+            self._goals, self.begun = [*(x + math.tau * turns for x in self._goals), now], True
             self._speed = np.abs(np.diff(self._goals, prepend=now)).sum() / self._samples
         if abs(self._goals[0] - now) <= self._speed and len(self._goals) > 1:
             self._goals.pop(0)

@@ -12,6 +12,8 @@ from deepc_ros.config import Config
 from deepc_ros.control.controller import Controller
 from deepc_ros.control.defaults import tracking_weights
 from deepc_ros.control.settings import Settings
+from deepc_ros.library.effect import unreduced_rows
+from deepc_ros.library.library import Library
 from deepc_ros.library.load_observer import usual_changes
 from deepc_ros.library.scheduled_observer import Observer, observer_of
 from deepc_ros.runtime.supervision.leaps import Leaps
@@ -40,7 +42,7 @@ class Supervisor:
         # Along a schedule, the robot is allowed the most that any of its libraries would allow.
         members = library.members
         spread = np.max([each.scaling.spread for each in members], axis=0)
-        changes = np.max([usual_changes(each) for each in members], axis=0)
+        changes = np.max([usual_changes(each) * _stretch(each) for each in members], axis=0)
         response = max((x.tuning and x.tuning.response_steps) or x.horizon for x in members)
         self._input_spread, self._spread = spread[inputs], spread[outputs]
         self._period = max(response, library.horizon) // 2 + 1
@@ -222,6 +224,15 @@ class Supervisor:
         if limit := self._trespass.update(y, reference if self._soft else None):
             return f"{limit}, and does not come back. Check the limit, and the robot. {_LOOSEN}"
         return ""
+
+
+def _stretch(library: Library) -> Array:
+    """Return how many times as far each signal moved in the recording as in the library's windows.
+
+    That is 1, except for a library that was learnt from smaller moves.
+    """
+    moved = np.linalg.norm(unreduced_rows(library, library.layout.grid()[0]), axis=1)
+    return np.maximum(1, library.scaling.spread / (moved * library.scaling.scale + 1e-100))
 
 
 def _trespass(config: Config, in_force: Settings, margin: Array, patience: int) -> Trespass:
