@@ -346,7 +346,7 @@ def test_a_library_learnt_from_small_moves_takes_no_load_for_a_leap_after_a_rest
     run(loop, cart, steps(1500, 0.04), towards(cart, pole=0.55))
     assert loop.adaptation.updates
     loop = ControlLoop.from_library(config(), loop.adaptation.library)
-    run(loop, cart, [0.0] * 200, lambda tick: setattr(cart, "load", 0.15 * (tick > 100)))
+    run(loop, cart, [0.0] * 200, lambda tick: setattr(cart, "load", 0.25 * (tick > 100)))
     assert (loop.state, loop.safety.coasted) == ("running", 0)
 
 
