@@ -1,6 +1,6 @@
 """The real controller node with `control.adapt`: its missed ticks, and its memory over an hour's.
 
-The library is of a robot with 0.6 times the gain, the reference keeps jumping, and
+The library is of a robot with 0.8 times the gain, the reference keeps jumping, and
 `~/reset_library` is called every 1000 ticks. So the node keeps swapping libraries.
 """
 
@@ -71,7 +71,7 @@ def session(rate: float, adapt: bool) -> Iterator[Session]:
     with tempfile.TemporaryDirectory() as folder, PrivateDomain() as domain:
         rig, path = Rig(domain, rate, Path(folder)), Path(folder, "library.yaml")
         library = Library.load(path)
-        reduced(with_columns(library, changed_columns(library, Change(np.full(2, 0.6))))).save(path)
+        reduced(with_columns(library, changed_columns(library, Change(np.full(2, 0.8))))).save(path)
         running = Session(rig, rate, adapt)
         running.run(_WARM_UP)
         yield running
