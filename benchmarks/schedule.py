@@ -18,7 +18,7 @@ import numpy as np
 from benchmarks.harness import judge, print_table
 from benchmarks.simulators.robots import Car
 from benchmarks.simulators.tasks import TASKS
-from deepc_ros import CollectionLoop, Config, Controller, ControlLoop, Library
+from deepc_ros import CollectionLoop, Config, Controller, ControlLoop, Library, Settings
 from deepc_ros.arrays import Array
 from deepc_ros.config import bundled_config
 from deepc_ros.plants.arm import Arm
@@ -63,7 +63,7 @@ def car_error(config: Config, library: Library, speeds: Array) -> float:
     return np.sqrt(np.mean((rates - wanted) ** 2)) if loop.state == "running" else np.inf
 
 
-def car(seed: int) -> tuple[list[Row], Library, Config]:
+def car(seed: int) -> tuple[list[Row], Library, Settings]:
     plain = car_config({"collect.seed": seed})
     config = plain.changed({"library.schedule": "speed", "collect.samples": _SAMPLES})
     scheduled, rows = car_library(config, SPEEDS[0], SPEEDS[-1], seed), []
@@ -72,7 +72,7 @@ def car(seed: int) -> tuple[list[Row], Library, Config]:
         libraries = car_library(plain, speed, speed, seed), single, scheduled
         own, *others = (car_error(plain, x, np.full(len(_STEPS), speed)) for x in libraries)
         rows.append((speed, others[0] / own, others[1] / own))
-    return rows, scheduled, config
+    return rows, scheduled, config.settings(real_time=False)
 
 
 def arm_error(config: Config, library: Library, angle: float) -> float:
@@ -85,7 +85,7 @@ def arm_error(config: Config, library: Library, angle: float) -> float:
     return np.sqrt(np.mean(np.square(errors[_ARRIVAL:]))) if loop.state == "running" else np.inf
 
 
-def arm(seed: int) -> tuple[list[Row], Library, Config]:
+def arm(seed: int) -> tuple[list[Row], Library, Settings]:
     """The bundled arm, with limits and a hold for the whole range. It always starts hanging."""
     wide = {f"signals.{joint}.max": 3.5 for joint in ("shoulder", "elbow")}
     wide |= {
@@ -107,10 +107,10 @@ def arm(seed: int) -> tuple[list[Row], Library, Config]:
         there = plain.build_library([rehearsal.collect(plain.changed(here))[0][_ARRIVAL:]])
         own, *others = (arm_error(plain, x, angle) for x in (there, single, scheduled))
         rows.append((angle, others[0] / own, others[1] / own))
-    return rows, scheduled, config
+    return rows, scheduled, config.settings(real_time=False)
 
 
-def step_times(library: Library, config: Config) -> tuple[float, float]:
+def step_times(library: Library, settings: Settings) -> tuple[float, float]:
     """Return the microseconds of a `Controller.step` between two libraries: alone, scheduled."""
     schedule, p = library.schedule, library.p
     assert schedule is not None
@@ -120,7 +120,7 @@ def step_times(library: Library, config: Config) -> tuple[float, float]:
     measured = np.concatenate([outputs, disturbances])
     measured[schedule.signal] = np.mean(schedule.points[middle - 1 : middle + 1])
     y, d = measured[:p], measured[p:] if library.q else None
-    controllers = [Controller(each, config.settings(False)) for each in (alone, library)]
+    controllers = [Controller(each, settings) for each in (alone, library)]
     seconds = np.zeros((200, 2))
     for row in seconds:
         for index, controller in enumerate(controllers):
@@ -135,7 +135,7 @@ def step_times(library: Library, config: Config) -> tuple[float, float]:
 
 
 def report(
-    name: str, unit: str, results: Sequence[tuple[list[Row], Library, Config]]
+    name: str, unit: str, results: Sequence[tuple[list[Row], Library, Settings]]
 ) -> list[bool]:
     ratios = np.array([rows for rows, _, _ in results])
     header = (unit, "One library, median", "Scheduled, median", "Scheduled, worst")

@@ -21,7 +21,7 @@ from deepc_ros.progress import progress
 _CELLS, _MOST_PARTS, _FOLDS = 20, 10, 4
 _SMOOTHING = 65  # Samples. A part takes in half as many on each side of its own.
 _BLOCK = 3  # In window lengths: each fold holds out stretches of time this long.
-_AS_GOOD = 1.05
+_AS_GOOD = 1.01
 _PREDICTOR = Predictor(causal=True, ridge=1e-5, offset_free=True)
 _DITHER = 0.1  # In spreads.
 
