@@ -24,6 +24,7 @@ from deepc_ros.cli.main import main
 from deepc_ros.data.recording_file import save_recordings
 from deepc_ros.export.firmware import make_firmware
 from deepc_ros.library.prediction import step_response
+from deepc_ros.plants.linear import random_plant
 from deepc_ros.report.forecast import forecast
 from deepc_ros.report.verdict import assess
 
@@ -90,6 +91,15 @@ def test_a_robot_that_does_not_depend_on_the_signal_gets_one_library():
     library = config(SCHEDULED).build_library([run.with_d(np.linspace(6, 18, 1500))])
     assert len(library.members) == 1
     assert any("one library" in line for line in library.describe())
+
+
+@pytest.mark.parametrize("noise", [0.0, 0.003])
+def test_a_linear_plant_along_its_own_output_gets_one_library(noise):
+    rng = np.random.default_rng(8)
+    plant = random_plant(rng, 1, 1, noise=noise)
+    u = 0.3 * rng.uniform(-1, 1, (1500, 1)).repeat(2, 0) + np.linspace(-1, 1, 3000)[:, None]
+    controller = Controller.from_data([plant.record(u)], schedule=0, past=8, horizon=10)
+    assert len(controller.library.members) == 1
 
 
 def test_the_command_is_continuous_in_the_signal():

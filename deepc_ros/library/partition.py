@@ -21,9 +21,9 @@ from deepc_ros.progress import progress
 _CELLS, _MOST_PARTS, _FOLDS = 20, 10, 4
 _SMOOTHING = 65  # Samples. A part takes in half as many on each side of its own.
 _BLOCK = 3  # In window lengths: each fold holds out stretches of time this long.
-_AS_GOOD = 1.01
+_AS_GOOD_ALONE, _AS_GOOD = 1.05, 1.01  # Errors over the least: of one part, and of fewer parts.
 _PREDICTOR = Predictor(causal=True, ridge=1e-5, offset_free=True)
-_DITHER = 0.1  # In spreads.
+_DITHER, _NEGLIGIBLE = 0.1, 0.01  # In spreads. The second is an error that no part need improve.
 
 
 def course(run: Recording, signal: int) -> Array:
@@ -74,7 +74,7 @@ def choose_edges(runs: Sequence[Recording], signal: int, layout: Layout, least: 
     ):
         if counts[row := used[first:last]].sum() >= least:
             costs[first, last] = _cost(trained[row].sum(axis=0), held_out[row], counts[row], layout)
-    cuts = _best_cuts(costs, len(used), counts.sum() * np.log(_AS_GOOD))
+    cuts = _best_cuts(costs, len(used), counts.sum())
     inner = [(grid[used[cut - 1] + 1] + grid[used[cut]]) / 2 for cut in cuts]
     return [float(edge) for edge in (grid[0], *inner, grid[-1])]
 
@@ -115,11 +115,11 @@ def _cost(trained: Array, held_out: Array, counts: Array, layout: Layout) -> flo
         error = np.hstack([-gain, np.eye(len(gain))])
         by_row = np.sum(error @ held_out[:, fold] * error, axis=2)
         squares += by_row.reshape(len(counts), layout.horizon, -1).mean(axis=1)
-    return float(counts @ np.log(squares / counts[:, None] + 1e-6).mean(axis=1) / 2)
+    return float(counts @ np.log(squares / counts[:, None] + _NEGLIGIBLE**2).mean(axis=1) / 2)
 
 
-def _best_cuts(costs: dict[tuple[int, int], float], cells: int, allowance: float) -> list[int]:
-    """Return the first cell of each part but the first. Fewer parts may cost `allowance` more."""
+def _best_cuts(costs: dict[tuple[int, int], float], cells: int, windows: float) -> list[int]:
+    """Return the first cell of each part but the first."""
     reached: dict[int, tuple[float, list[int]]] = {0: (0.0, [])}  # By the cell that comes next.
     whole = []
     for _ in range(_MOST_PARTS):
@@ -130,8 +130,10 @@ def _best_cuts(costs: dict[tuple[int, int], float], cells: int, allowance: float
                 further[last] = min(option, further.get(last, option))
         reached = further
         whole += [reached[cells]] if cells in reached else []
-    good = (firsts for cost, firsts in whole if cost <= min(whole)[0] + allowance)
-    return next(good, [0])[1:]
+    for cost, (_, *cuts) in whole:
+        if cost <= min(whole)[0] + windows * np.log(_AS_GOOD if cuts else _AS_GOOD_ALONE):
+            return cuts
+    return []
 
 
 def _moving_sum(values: np.ndarray) -> Array:
