@@ -39,10 +39,10 @@ test-oldest:
 	.venv-oldest/bin/python -m pip install --quiet -e ".[daqp,plot,test]" -r requirements/oldest.txt
 	$(PYTEST) .venv-oldest/bin/python -m pytest
 
-# The tests that need no ROS, on 64-bit ARM under qemu-user. That takes hours: TESTS chooses some.
+# The tests that need no ROS or MuJoCo, on 64-bit ARM under qemu-user. TESTS chooses some.
 test-arm: .venv-arm/.ready
 	$(PYTEST) PYTHONPATH=$(CURDIR) .venv-arm/python -m pytest $(TESTS)
 
 .venv-arm/.ready: setup.py .ci/arm-python
-	PYTHON=$(PYTHON) .ci/arm-python .venv-arm ".[daqp,bags,px4,plot,mujoco,test]"
+	PYTHON=$(PYTHON) .ci/arm-python .venv-arm ".[daqp,bags,px4,plot,test]"
 	touch $@
