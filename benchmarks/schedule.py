@@ -10,7 +10,7 @@ import sys
 from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
-from time import perf_counter
+from time import thread_time
 from typing import Any
 
 import numpy as np
@@ -111,7 +111,7 @@ def arm(seed: int) -> tuple[list[Row], Library, Settings]:
 
 
 def step_times(library: Library, settings: Settings) -> tuple[float, float]:
-    """Return the microseconds of a `Controller.step` between two libraries: alone, scheduled."""
+    """Return the CPU time in µs of a `Controller.step` between two libraries: alone, scheduled."""
     schedule, p = library.schedule, library.p
     assert schedule is not None
     middle = len(schedule.points) // 2
@@ -126,10 +126,10 @@ def step_times(library: Library, settings: Settings) -> tuple[float, float]:
         for index, controller in enumerate(controllers):
             controller.window.clear()
             controller.window.record(y, inputs, d)
-            start = perf_counter()
+            start = thread_time()
             for _ in range(20):
                 controller.step(y, y, d)
-            row[index] = perf_counter() - start
+            row[index] = thread_time() - start
     plain, scheduled = np.median(seconds, axis=0) / 20 * 1e6
     return plain, scheduled
 
