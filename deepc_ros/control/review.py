@@ -100,7 +100,9 @@ class Review:
         ratio, change = best.error / error, best.change
         response, present = _response(best.library), _response(self.present)
         alike = _norm(response - present) < _DIFFERENT * _norm(present)
-        if ratio > _BETTER or (alike and change.delay == self.change.delay):
+        # Where friction leaves much of the recording unexplained, small improvements come and go.
+        needed = min(_BETTER, 1 - min(own_error(self.recorded) ** 2, 0.5))
+        if ratio > needed or (alike and change.delay == self.change.delay):
             return Finding("the library still fits")
         if not self._resembles(response, _response(changed.library), change):
             return _refusal("the robot no longer resembles the recorded one")
