@@ -8,7 +8,7 @@ from deepc_ros.arrays import Array, triangular_factor
 from deepc_ros.control.limits import Limits
 from deepc_ros.control.solvers.backend import ACCEPTED_MISS, Backend, Geometry
 
-_STUCK = 1e-6  # A row this much less sensitive than the most sensitive is not scaled up.
+STUCK = 1e-6  # A row this much less sensitive than the most sensitive is not scaled up.
 
 
 class Correction:
@@ -40,7 +40,7 @@ class Correction:
             rows = triangular_factor(rows.T).T
         rows = np.ascontiguousarray(rows)
         lengths = np.linalg.norm(rows, axis=1)
-        lengths = np.maximum(lengths, _STUCK * size * (np.max(lengths / size) or 1))
+        lengths = np.maximum(lengths, STUCK * size * (np.max(lengths / size) or 1))
         self._scale = scale = 1 / lengths
         self._effect = np.vstack([rows @ rows.T, sensitivity[count:] @ self._sensitivity.T]) * scale
         self._lower, self._upper = limits.lower[:count] * scale, limits.upper[:count] * scale

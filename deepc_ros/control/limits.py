@@ -48,9 +48,9 @@ class Limits:
 
         Moving row i by its size costs 1 / mobility_i. Its slack costs far more than that.
         """
-        hard, mobility = self.hard_outputs, np.sum(sensitivity**2, axis=1) / self.size**2
-        if not hard.any():
+        if not (hard := self.hard_outputs).any():
             return self.slack_penalty
+        mobility = np.sum(sensitivity**2, axis=1) / self.size**2
         most_mobile = max(mobility[hard].max(), _SOFTNESS * mobility.max())
         return np.where(hard, 1 / (_SOFTNESS * most_mobile * self.size**2), self.slack_penalty)
 

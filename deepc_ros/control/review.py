@@ -96,12 +96,13 @@ class Review:
         if not _is_within_bounds(latest.gains):
             return _refusal(f"the robot seems to have a {latest}, which is taken for a fault")
 
-        changed, best = self._candidates(older, fresh, error, latest)
+        own = own_error(self.recorded)
+        changed, best = self._candidates(older, fresh, error, own, latest)
         ratio, change = best.error / error, best.change
         response, present = _response(best.library), _response(self.present)
         alike = _norm(response - present) < _DIFFERENT * _norm(present)
         # Where friction leaves much of the recording unexplained, small improvements come and go.
-        needed = min(_BETTER, 1 - min(own_error(self.recorded) ** 2, 0.5))
+        needed = min(_BETTER, 1 - min(own**2, 0.5))
         if ratio > needed or (alike and change.delay == self.change.delay):
             return Finding("the library still fits")
         if not self._resembles(response, _response(changed.library), change):
@@ -122,12 +123,12 @@ class Review:
         return Version(controller, observer_of(library), change)
 
     def _candidates(
-        self, runs: list[Recording], fresh: Array, error: float, latest: Change
+        self, runs: list[Recording], fresh: Array, error: float, own: float, latest: Change
     ) -> tuple[Candidate, Candidate]:
         """Return the one with changed gains and delay, and the better of the two.
 
         The library of the samples has far more freedom. So it must be clearly better, and remove
-        half of what the present library's squared `error` has beyond the recording's own. If the
+        half of what the present library's squared `error` has beyond the recording's `own`. If the
         load varied within the runs, it has learnt that too, and supervision could not rely on it.
         Under feedback, friction can pass for an effect of one planned input alone, with any sign.
         A plan whose other inputs are at their limits would lean on that.
@@ -139,7 +140,7 @@ class Review:
         learnt = Candidate(library, changed.change, prediction_error(library, fresh))
         better = (
             learnt.error < _CLEARLY * changed.error
-            and 0 < error**2 - own_error(self.recorded) ** 2 < 2 * (error**2 - learnt.error**2)
+            and 0 < error**2 - own**2 < 2 * (error**2 - learnt.error**2)
             and tells_loads(library, changed.library)
             and time_variance(library) < _TIME_VARIANCE + time_variance(changed.library)
         )

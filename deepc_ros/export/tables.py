@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from deepc_ros.arrays import Array
 from deepc_ros.control.condensed import Condensed, condense
 from deepc_ros.control.controller import Controller
+from deepc_ros.control.correction import STUCK
 from deepc_ros.control.limits import Limits
 from deepc_ros.library.layout import Rows
 from deepc_ros.library.library import Library
@@ -18,7 +19,6 @@ Real = type[np.float32] | type[np.float64]
 
 LARGEST = float(np.finfo(np.float32).max)  # In the tables, this stands for no limit.
 _TOLERANCE = {np.float32: 1e-5, np.float64: 1e-9}  # As a share of the smallest row's size.
-_STUCK = 1e-6  # A row this much less sensitive than the most sensitive is not scaled up.
 _BLOCK = 4  # The C code takes this many numbers at a time.
 _ZERO = 1e-13  # In a row of length 1, a smaller entry is only rounding error.
 
@@ -110,7 +110,7 @@ def make_tables(controller: Controller, safe: Array, real: Real) -> Tables:
     S = _triangular_sensitivity(condensed, library.horizon * library.m)
     softness = 1 / np.c_[limits.slack_penalty, limits.softened_penalty(S)]
     unit = np.sqrt(np.sum(S**2, axis=1) + softness[:, 0])
-    unit = rounded(np.maximum(unit, _STUCK * limits.size * np.max(unit / limits.size)), real)
+    unit = rounded(np.maximum(unit, STUCK * limits.size * np.max(unit / limits.size)), real)
     bounds, K, S = (
         part / unit[:, None] for part in (np.c_[limits.lower - origin, limits.upper - origin], K, S)
     )

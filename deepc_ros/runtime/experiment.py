@@ -44,8 +44,8 @@ class Experiment:
         """Fix what the config leaves open, from the first measurement and the safe command."""
         config = self._config
         centre, setpoint = (config.column(s, "centre") for s in (config.inputs, config.outputs))
-        if self.swept:  # The config's centres are for the start, which may now be far away.
-            setpoint[config["outputs"].index(config["library.schedule"])] = np.nan
+        if self._sweep and self.swept:  # The config's centres are for a start that may be far away.
+            setpoint[self._sweep.output] = np.nan
             centre[np.isnan(config.column(config.inputs, "safe"))] = np.nan
         fitted = np.clip(u, self._low + self.amplitude, self._high - self.amplitude)
         centre = np.where(np.isnan(centre), np.where(self._feedback.based, 0.0, fitted), centre)

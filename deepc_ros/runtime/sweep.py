@@ -16,22 +16,23 @@ class Sweep:
     So the robot ends where it began. An angle's values are taken on the turn nearest to that start.
 
     Attributes:
-        begun: Whether the setpoint has started to move.
+        output: The index of the output that is swept.
+        begun: Whether its setpoint has started to move.
     """
 
     def __init__(self, config: Config) -> None:
-        self._output, self.begun = config["outputs"].index(config["library.schedule"]), False
-        self._is_angle = config.outputs[self._output].angle
+        self.output, self.begun = config["outputs"].index(config["library.schedule"]), False
+        self._is_angle = config.outputs[self.output].angle
         self._goals, self._samples = list(config["collect.sweep"]), config["collect.samples"]
         self._speed = 0.0
 
     def advance(self, setpoint: Array) -> None:
         """Move `setpoint`, `(p,)`, by one tick, from wherever it is."""
-        now = setpoint[self._output]
+        now = setpoint[self.output]
         if not self.begun:
             turns = round((now - sum(self._goals) / 2) / math.tau) if self._is_angle else 0
             self._goals, self.begun = [*(x + math.tau * turns for x in self._goals), now], True
             self._speed = np.abs(np.diff(self._goals, prepend=now)).sum() / self._samples
         if abs(self._goals[0] - now) <= self._speed and len(self._goals) > 1:
             self._goals.pop(0)
-        setpoint[self._output] += np.clip(self._goals[0] - now, -self._speed, self._speed)
+        setpoint[self.output] += np.clip(self._goals[0] - now, -self._speed, self._speed)
