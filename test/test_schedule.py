@@ -25,6 +25,7 @@ from deepc_ros.data.recording_file import save_recordings
 from deepc_ros.export.firmware import make_firmware
 from deepc_ros.library.prediction import step_response
 from deepc_ros.plants.linear import random_plant
+from deepc_ros.report.coverage import thin_parts
 from deepc_ros.report.forecast import forecast
 from deepc_ros.report.verdict import assess
 
@@ -267,6 +268,7 @@ def test_an_angle_is_swept_and_scheduled_whichever_turn_it_is_read_on(tmp_path):
     loop.config.build_library(loop.recordings()).save(tmp_path / "library.yaml")
     schedule = Library.load(tmp_path / "library.yaml").schedule
     assert len(schedule.points) > 1
+    assert thin_parts(schedule, loop.recordings(), keys["collect.sweep"]) == []
     for angle in (2.5, 3.0, 4.0):
         assert schedule.place(angle) == pytest.approx(schedule.place(angle - 2 * np.pi))
         assert not schedule.outside(angle)

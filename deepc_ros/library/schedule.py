@@ -43,7 +43,7 @@ class Schedule:
 
         w is linear between two points, so nothing switches. Beyond the outer points it is 0.
         """
-        value = self._on_recorded_turn(value) if self.angle else value
+        value = self.as_recorded(value)
         points, above = self.points, bisect(self.points, value)
         if not 0 < above < len(points):
             return max(above - 1, 0), 0.0
@@ -52,7 +52,7 @@ class Schedule:
     def outside(self, value: float) -> str:
         """Return a warning if the recording did not reach `value`."""
         low, high = self.edges[0], self.edges[-1]
-        value = self._on_recorded_turn(value) if self.angle else value
+        value = self.as_recorded(value)
         if not abs(value - (low + high) / 2) > (0.5 + _BEYOND) * (high - low):
             return ""
         return (
@@ -60,9 +60,9 @@ class Schedule:
             f"{high:.4g}. The nearest one is in use. Record there too, with collect.append."
         )
 
-    def _on_recorded_turn(self, angle: float) -> float:
-        """Add the whole turns that bring it nearest to the recorded range, if it is outside."""
+    def as_recorded(self, value: float) -> float:
+        """Return `value`, but an angle outside the recorded range on the turn nearest to that."""
         low, high = self.edges[0], self.edges[-1]
-        if low <= angle <= high:
-            return angle
-        return (angle - (low + high) / 2 + math.pi) % math.tau + (low + high) / 2 - math.pi
+        if not self.angle or low <= value <= high:
+            return value
+        return (value - (low + high) / 2 + math.pi) % math.tau + (low + high) / 2 - math.pi

@@ -18,6 +18,7 @@ def thin_parts(
     schedule: Schedule, recordings: Sequence[Recording], wanted: Sequence[float] = ()
 ) -> list[tuple[float, float]]:
     """Return each wide stretch of the signal with few samples. The range includes `wanted`."""
+    wanted = [schedule.as_recorded(value) for value in wanted]
     values = np.sort(
         np.concatenate([wanted, *(course(run, schedule.signal) for run in recordings)])
     )
