@@ -1,4 +1,4 @@
-"""The array type of the package, and two helpers for it."""
+"""The array type of the package, and helpers for it."""
 
 from __future__ import annotations
 
@@ -32,3 +32,10 @@ def frozen(values: ArrayLike, name: str, error: type[DeepcError] = DataError) ->
         raise error(f"{name} must be a number or a regular array of numbers: {cause}.") from None
     array.flags.writeable = False
     return array
+
+
+def as_floats(values: ArrayLike, name: str) -> list[float]:
+    """Return `values` as a flat list, or raise about `name`."""
+    if type(values) is not np.ndarray or values.dtype != np.float64:
+        values = frozen(values, name)
+    return values.ravel().tolist()

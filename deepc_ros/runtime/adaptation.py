@@ -9,21 +9,20 @@ from typing import Any
 
 import numpy as np
 
-from deepc_ros.arrays import Array
-from deepc_ros.control.blend import blend
 from deepc_ros.control.controller import Controller
 from deepc_ros.control.defaults import tracking_weights
-from deepc_ros.control.plan import Plan
 from deepc_ros.control.review import Finding, Review, Version
 from deepc_ros.errors import DeepcError
 from deepc_ros.library.change import Change
 from deepc_ros.library.library import Library
+from deepc_ros.runtime.events import Kind
 from deepc_ros.runtime.experience import Experience
+from deepc_ros.runtime.planner import Planner
 from deepc_ros.runtime.supervision.supervisor import Supervisor
+from deepc_ros.runtime.tick import Source, State, Tick
 
 Submit = Callable[..., "Future[Finding]"]  # Like an executor's: a function and its arguments.
 
-_FADE = 10  # Solves over which one controller gives way to the next.
 _ALARM = 0.5  # Of the way to a stop for oscillation or divergence.
 
 
@@ -63,8 +62,6 @@ class Adaptation:
         self.resetting = False
         self._earlier: Version | None = None
         self._alarm = 0.0  # The unrest at which a trial ends.
-        self._fading: Controller | None = None
-        self._fades = 0
 
     @property
     def library(self) -> Library:
@@ -77,19 +74,9 @@ class Adaptation:
         self._job = self._earlier = None
         self.resetting = True
 
-    def distrust(self) -> None:
-        """Drop the samples, and any review of them: the robot may not be obeying."""
-        self.experience.forget()
-        if not self.resetting:
-            self._job = None
-
     def drop_controllers(self) -> None:
         """Drop those that are kept or being built, as their settings are out of date."""
-        self._job = self._earlier = self._fading = None
-
-    def end_fade(self) -> None:
-        """Note that no plan is being followed, so there is none to fade from."""
-        self._fading = None
+        self._job = self._earlier = None
 
     def follow(self, controller: Controller) -> None:
         """Note that the loop has gone over to `controller`, maybe for new settings."""
@@ -97,13 +84,38 @@ class Adaptation:
             self._controller, self.experience.tracked = controller, _tracked(controller)
             self.drop_controllers()
 
-    def next_version(self, supervisor: Supervisor, stopped: bool) -> Version | None:
-        """Return what the loop must go over to, if anything. Call this after each tick."""
+    def note(self, tick: Tick, planner: Planner, supervisor: Supervisor) -> Version | None:
+        """Learn from a tick if it can be trusted. Return what the loop must go over to, if any."""
+        self.follow(planner.controller)
+        experience, stopped = self.experience, tick.state is State.STOPPED
+        if tick.applied is not None and not np.isnan(tick.applied).any():
+            experience.amend(tick.applied)
+        if tick.missed or tick.measured is None:
+            experience.cut()
+        if stopped:
+            self._distrust()
+        elif tick.measured is None:
+            return None
+        elif supervisor.suspects_fault or tick.has(Kind.IGNORED):
+            experience.discard()
+        elif tick.source is Source.PLAN:
+            experience.add(tick.command, tick.measured, planner.target)
+        else:
+            experience.cut()
+        return self._next_version(supervisor, stopped)
+
+    def _distrust(self) -> None:
+        """Drop the samples, and any review of them: the robot may not be obeying."""
+        self.experience.forget()
+        if not self.resetting:
+            self._job = None
+
+    def _next_version(self, supervisor: Supervisor, stopped: bool) -> Version | None:
         if self._earlier:
             unrest = supervisor.unrest
             self._alarm = min(self._alarm, unrest + _ALARM)  # Unrest from before the swap may end.
             if stopped or unrest >= self._alarm:
-                self.distrust()
+                self._distrust()
                 why = "the loop stopped" if stopped else "the loop began to oscillate or diverge"
                 return self._take(Finding(why, go_back=True), supervisor)
         self._job = self._job or self._next_job()
@@ -114,20 +126,6 @@ class Adaptation:
         error = job.exception()
         finding = Finding(f"a review failed: {error}", refused=True) if error else job.result()
         return self._take(finding, supervisor)
-
-    def faded(self, plan: Plan, y: Array, reference: Array, d: Array | None) -> Plan:
-        """Return `plan`, or just after a swap, a blend with that of the controller before.
-
-        That takes a second solve, so it is given up if the first has used much of the time.
-        """
-        if (fading := self._fading) is None:
-            return plan
-        self._fades += 1
-        if self._fades >= _FADE or 3 * plan.seconds > (fading.settings.time_limit or np.inf):
-            self._fading = None
-            return plan
-        old = fading.propose(y, reference, d)
-        return blend(old, plan, self._fades / _FADE) if old.ok else plan
 
     def _next_job(self) -> Future[Finding] | None:
         experience, controller = self.experience, self._controller
@@ -152,7 +150,6 @@ class Adaptation:
             self._alarm = supervisor.unrest + _ALARM
         self.updates += is_update
         self.returns += not is_update
-        self._fading, self._fades = self._controller, 0
         self._controller, self.change = version.controller, version.change
         return version
 

@@ -12,6 +12,7 @@ from deepc_ros.config import Config
 from deepc_ros.runtime.sensors import ABSURD
 
 _LONGEST_DELAY = 3  # Ticks in which a smoother must have moved towards a command.
+_NEAR = 0.01  # Of an input's range: a driver may round a command by this much.
 
 
 class Applied:
@@ -35,7 +36,7 @@ class Applied:
         self.ignored = self.overridden = False
         self._values, self._fresh = [math.nan] * len(self.signals), [False] * len(self.signals)
         self._safe = config.column(config.inputs, "safe")
-        self._near = 0.01 * np.array(config.input_spans)
+        self._near = _NEAR * np.array(config.input_spans)
         self._sent: deque[Array] = deque(maxlen=_LONGEST_DELAY)
         self._earlier = self._safe
         self._ignored = np.zeros(len(config.inputs))

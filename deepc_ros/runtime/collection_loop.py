@@ -13,9 +13,10 @@ from deepc_ros.arrays import Array
 from deepc_ros.config import Config
 from deepc_ros.data.recording import Recording
 from deepc_ros.errors import ConfigError
+from deepc_ros.runtime.events import Event, Kind, Response, gravest
 from deepc_ros.runtime.experiment import Experiment
 from deepc_ros.runtime.loop import Loop
-from deepc_ros.runtime.safety import State
+from deepc_ros.runtime.tick import Source, Tick
 
 _SETTLE_SECONDS = 0.25  # For the robot's end of a new connection to come up.
 _USEFUL_LENGTH = 40  # Shorter segments hardly fill a window, and do not count as progress.
@@ -73,15 +74,13 @@ class CollectionLoop(Loop):
                 "or stabilise the robot with `gains` instead of `base_topic`."
             )
         groups = ("y", y, config.outputs), ("d", d, config.disturbances), ("base", base, bases)
-        return self._step(self._arrivals(*groups), applied)
+        reached = self._arrivals(("applied", applied, self.applied.signals))
+        return self._step(self._arrivals(*groups), reached)
 
     def tick(self, now: float) -> Array:
         if self.finished:
-            return self.commands.safe()
-        u = super().tick(now)
-        if self.safety.latched:
-            self.failure = self.failure or self.safety.reason
-        return u
+            return self._conclude([Event(Kind.FINISHED)], self._safe_offer())
+        return super().tick(now)
 
     def recordings(self) -> list[Recording]:
         """Return what was recorded so far: one recording per unbroken segment."""
@@ -93,40 +92,56 @@ class CollectionLoop(Loop):
             for u, y, d in [np.split(self._rows[start:end], [m, m + p], axis=1)]
         ]
 
-    def _act(self, values: Array) -> Array:
+    def _examine(self, values: Array, events: list[Event]) -> Array | None:
         if self.paused:
             self._relocate()
-            return self._endure("")
+            return None
         y = values[: len(self.config.outputs)]
-        self.failure = self._outside_limits(y) or self._too_broken()
-        if self.failure:
-            self.safety.interrupt(self.failure, stop=True)
-            return self.commands.safe()
+        if failure := self._outside_limits(y) or self._too_broken():
+            self.failure = str(failure)
+            events.append(failure)
+            return None
         if not self._started:
             self.experiment.start_at(y, self.commands.last)
             self._started = True
         self._settling -= 1
-        state = self.safety.update("", ready=self._settling < 0)
-        if state is State.FILLING and self.experiment.stabilised:
-            return self.commands.send(self.experiment.command(values, None, self.commands.last))
-        if state is not State.RUNNING:
+        if self._settling >= 0:
+            events.append(Event(Kind.FEW_SAMPLES))
+        return values
+
+    def _offers(self, events: list[Event]) -> list[Source]:
+        has_feedback = self.experiment.stabilised and gravest(events) <= Response.FILL
+        return [
+            Source.PLAN,
+            Source.LAST_PLAN,
+            *[Source.FEEDBACK] * has_feedback,
+            *self._safe_offer(),
+        ]
+
+    def _command(self, source: Source, events: list[Event], measured: Array | None) -> Array:
+        last = self.commands.last
+        if source is Source.LAST_PLAN:
+            return self.commands.send(last)
+        if measured is None or source not in (Source.PLAN, Source.FEEDBACK):
             return self.commands.safe()
-        u = self.commands.send(self.experiment.command(values, self._excited, self.commands.last))
-        self._excited += 1
-        if self.sensors.silence > _FROZEN:
+        step = self._excited if source is Source.PLAN else None
+        return self.commands.send(self.experiment.command(measured, step, last))
+
+    def _note(self, tick: Tick) -> None:
+        if tick.has(Kind.FINISHED):
+            return
+        if self.safety.latched:
+            self.failure = self.failure or tick.reason
+        self._excited += tick.source is Source.PLAN
+        if tick.measured is None and tick.source is not Source.LAST_PLAN:
+            self._forget()
+        elif tick.measured is None or tick.source != Source.PLAN or self.sensors.silence > _FROZEN:
             self._split()
         else:
-            self._rows[self._count] = np.concatenate([u, values[: len(self.config.measured)]])
+            measured = tick.measured[: len(self.config.measured)]
+            self._rows[self._count] = np.concatenate([tick.command, measured])
             self._count += 1
             self.samples += 1
-        return u
-
-    def _endure(self, fault: str) -> Array:
-        self._split()
-        if self.safety.update(fault) is State.RIDING:
-            return self.commands.send(self.commands.last)
-        self._forget()
-        return self.commands.safe()
 
     def _amend(self, u: Array) -> None:
         if self._count > self._starts[-1]:  # Any tick that was not recorded ended the segment.
@@ -152,21 +167,16 @@ class CollectionLoop(Loop):
         if length < _USEFUL_LENGTH:
             self.samples -= length
 
-    def _outside_limits(self, y: Array) -> str:
+    def _outside_limits(self, y: Array) -> Event | None:
         for signal, value in zip(self.config.outputs, y.tolist(), strict=True):
             if not signal.min <= value <= signal.max:
-                return (
-                    f"{signal.name} is {value:g}, outside its limits {signal.min:g} to "
-                    f"{signal.max:g}. Lower the amplitude, or stabilise it with `gains`"
-                )
+                limits = {"low": signal.min, "high": signal.max}
+                return Event(Kind.OUTSIDE_LIMITS, name=signal.name, value=value, **limits)
         if self._polytope is not None and np.any(self._polytope[0] @ y > self._polytope[1]):
-            return "the outputs are outside control.output_polytope. Lower the amplitude"
-        return ""
+            return Event(Kind.OUTSIDE_POLYTOPE)
+        return None
 
-    def _too_broken(self) -> str:
+    def _too_broken(self) -> Event | None:
         if self._excited < len(self._rows):
-            return ""
-        return (
-            f"the recording broke into {len(self._starts)} pieces, at missed ticks ("
-            f"{self.safety.missed}) or pauses of a sensor. Lower the rate, or free the computer"
-        )
+            return None
+        return Event(Kind.TOO_BROKEN, pieces=len(self._starts), missed=self.safety.missed)

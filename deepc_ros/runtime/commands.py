@@ -40,7 +40,7 @@ class Commands:
         for i, kind in self._coarse:
             low[i], high[i] = _representable(config.inputs[i], kind)
         step = config.column(config.inputs, "rate_max", math.inf)
-        self._signals, self._low, self._high = config.inputs, low, high
+        self._low, self._high = low, high
         self._step = step if np.isfinite(step).any() else None
 
     def hold_as(self, other: Commands) -> None:
@@ -56,11 +56,18 @@ class Commands:
                     f"to {signal.max:g}. Move it inside them first, with the reference."
                 )
 
-    def outside_limits(self, i: int, start: float) -> str:
-        """Return the fault if input `i` may not start at this value."""
-        if self._low[i] <= start <= self._high[i]:
-            return ""
-        return f"{self._signals[i].name} would start at {start:g}, outside its limits"
+    def allows(self, i: int, value: float) -> bool:
+        """Say whether `value` is within the limits of input `i`."""
+        return bool(self._low[i] <= value <= self._high[i])
+
+    @property
+    def unsent(self) -> int:
+        """How many inputs hold, but have nothing to hold."""
+        return sum(map(math.isnan, self.last.tolist())) if self._any_holds else 0
+
+    def go_on_from(self, u: Array) -> None:
+        """Take `u` for the last command, so that `rate_max` counts from there."""
+        self.last = u
 
     def hold_at(self, i: int, value: float) -> None:
         """Let an input that holds go to `value`, within its `rate_max`. NaN ends its sending."""

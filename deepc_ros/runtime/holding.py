@@ -13,31 +13,35 @@ import math
 
 from deepc_ros.config import Config
 from deepc_ros.runtime.commands import Commands
+from deepc_ros.runtime.events import Event, Kind
 from deepc_ros.runtime.sensors import ABSURD, Sensors
 
-_MOMENT = 0.5  # Seconds.
+_MOMENT = 0.5  # Seconds. A robot that is being moved does not stay put for so long.
 _MOMENT_AT_ZERO = 1.5  # Many drivers publish exact zeros until they have read the hardware.
-_MOMENT_AFTER_A_LEAP = 3.0
+_MOMENT_AFTER_A_LEAP = 3.0  # A driver that is starting again may yet leap back.
+# A move that does no harm, as a share of the range, of the amplitude, and in seconds at `rate_max`.
+_OF_RANGE, _OF_AMPLITUDE, _AT_RATE_MAX = 0.02, 0.5, 0.1
+_LEAP, _SUDDEN = 2, 4  # A leap is this many such moves, and this many times the step before it.
+_UNMOVED = 0.25  # Of such a move.
 
 
 class Servo:
     """One such input, with its output.
 
     Attributes:
-        earlier_command: The last one that was sent before it was let go, by this loop or another.
+        index, output: Its place among the inputs, and that of its output.
     """
 
     def __init__(self, config: Config, index: int, output: int) -> None:
         signal, self._name = config.inputs[index], config.outputs[output].name
-        self.index, self.output = index, output
-        # A move that does no harm: small against the range, the excitation and the allowed speed.
+        self.index, self.output, self._input = index, output, signal.name
         amplitude, rate_max = (
             config[f"signals.{signal.name}.{k}"] for k in ("amplitude", "rate_max")
         )
         self._tolerance = min(
-            0.02 * (signal.max - signal.min),
-            (amplitude or math.inf) / 2,
-            (rate_max or math.inf) * max(0.1 * config.rate, 1),
+            _OF_RANGE * (signal.max - signal.min),
+            _OF_AMPLITUDE * (amplitude or math.inf),
+            (rate_max or math.inf) * max(_AT_RATE_MAX * config.rate, 1),
         )
         # A message goes out whole, and an input beside this one may need its safe value.
         self._may_be_unsent = all(
@@ -45,7 +49,8 @@ class Servo:
             for other in config.inputs
             if other.topic.lstrip("/") == signal.topic.lstrip("/")
         )
-        self._value = self._level = self._leapt_from = self.earlier_command = math.nan
+        self._value = self._level = self._leapt_from = math.nan
+        self._earlier = math.nan  # The last command before it was let go, by this loop or another.
         self._step = self._steady_for = self._quiet_for = 0.0
         self._nearest = math.inf  # How near the robot has come to the command that it holds.
         self._started, self._trusted, self._may_follow = False, False, True
@@ -58,13 +63,19 @@ class Servo:
         step = abs(value - self._value)
         if abs(value - self._leapt_from) < self._tolerance:
             self._leapt_from = math.nan
-        elif self._trusted and step > max(2 * self._tolerance, 4 * self._step):
+        elif self._trusted and step > max(_LEAP * self._tolerance, _SUDDEN * self._step):
             self._leapt_from = self._value if math.isnan(self._leapt_from) else self._leapt_from
         if not abs(value - self._level) <= self._tolerance:
             self._level, self._steady_for = value, 0.0
         self._value, self._step = value, 0.0 if math.isnan(step) else step
 
-    def update(self, elapsed: float, sensors: Sensors, commands: Commands, idle: bool) -> str:
+    def carry_on_from(self, commands: Commands) -> None:
+        """Note the last command of an earlier loop."""
+        self._earlier = commands.last[self.index]
+
+    def update(
+        self, elapsed: float, sensors: Sensors, commands: Commands, idle: bool
+    ) -> Event | None:
         """Let a tick pass, `idle` if control is stopped or paused. Return why it is not started."""
         if sensors.is_stale(self.output):
             self._value = self._level = self._leapt_from = math.nan
@@ -74,7 +85,7 @@ class Servo:
             self._watch(elapsed, commands)
         elif self._started:
             self._nearest, self._quiet_for, self._leapt_from = math.inf, 0.0, math.nan
-        fault = "" if self._started else self._start(commands, idle)
+        fault = None if self._started else self._start(commands, idle)
         self._steady_for += elapsed
         return fault
 
@@ -88,27 +99,27 @@ class Servo:
 
     def _let_go(self, commands: Commands, may_follow: bool) -> None:
         if self._started:
-            self.earlier_command = commands.last[self.index]
+            self._earlier = commands.last[self.index]
         self._started, self._may_follow = False, may_follow
         if self._may_be_unsent:
             commands.hold_at(self.index, math.nan)
 
-    def _start(self, commands: Commands, idle: bool) -> str:
+    def _start(self, commands: Commands, idle: bool) -> Event | None:
         value, leapt = self._value, not math.isnan(self._leapt_from)
-        if fault := commands.outside_limits(self.index, value):
-            return fault
-        if value == 0 and abs(self.earlier_command) > self._tolerance:
-            return f"{self._name} is exactly 0, but was near {self.earlier_command:g}"
+        if not commands.allows(self.index, value):
+            return Event(Kind.START_OUTSIDE_LIMITS, input=self._input, value=value)
+        if value == 0 and abs(self._earlier) > self._tolerance:
+            return Event(Kind.START_AT_ZERO, name=self._name, before=self._earlier)
         moment = _MOMENT_AFTER_A_LEAP if leapt else _MOMENT if value else _MOMENT_AT_ZERO
         if self._steady_for < moment - 1e-9:
-            return f"{self._name} has not been steady for long enough to start from it"
+            return Event(Kind.NOT_STEADY, name=self._name)
         if idle and (leapt or not self._may_follow):
-            return f"{self._name} is not where it was held"
-        unmoved = abs(self.earlier_command - value) < self._tolerance / 4
-        commands.hold_at(self.index, self.earlier_command if unmoved else value)
+            return Event(Kind.MOVED_AWAY, name=self._name)
+        unmoved = abs(self._earlier - value) < _UNMOVED * self._tolerance
+        commands.hold_at(self.index, self._earlier if unmoved else value)
         self._started = self._trusted = True
         self._nearest, self._quiet_for, self._leapt_from = math.inf, 0.0, math.nan
-        return ""
+        return None
 
 
 def servos(config: Config) -> list[Servo]:

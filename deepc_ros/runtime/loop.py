@@ -8,26 +8,32 @@ from collections.abc import Sequence
 
 from numpy.typing import ArrayLike
 
-from deepc_ros.arrays import Array, frozen
+from deepc_ros.arrays import Array, as_floats
 from deepc_ros.config import Config, Signal
 from deepc_ros.errors import DataError
 from deepc_ros.runtime.applied import Applied
+from deepc_ros.runtime.clock import Clock
 from deepc_ros.runtime.commands import Commands
+from deepc_ros.runtime.events import Event, Kind, Response, gravest
 from deepc_ros.runtime.holding import servos
-from deepc_ros.runtime.safety import Safety, State
+from deepc_ros.runtime.safety import Safety
 from deepc_ros.runtime.sensors import Sensors
+from deepc_ros.runtime.tick import Source, State, Tick
 
 Arrivals = list[tuple[int, float]]  # A signal's index in `Loop.sensors`, and its new value.
 
 
 class Loop(abc.ABC):
-    """Turns measurements into one command per tick, under the safety state machine.
+    """Turns measurements into one command per tick:
+
+        measurements -> checks -> events -> `Safety.decide` -> state and source -> command -> `Tick`
 
     A node puts each message into `sensors` or `applied`, and calls `tick` by its clock. Without
     ROS, `step` does both, on a clock of its own.
 
     Attributes:
         external_fault: One that only the caller can see, such as a command topic that nobody hears.
+        last_tick: The record of the latest tick.
     """
 
     def __init__(self, config: Config, signals: Sequence[Signal], types: Sequence[str]) -> None:
@@ -40,12 +46,18 @@ class Loop(abc.ABC):
         self._servos = servos(config)
         for servo in self._servos:
             self.sensors.observers[servo.output].append(servo.observe)
-        self._steps = 0
+        self._clock, self._steps = Clock(config), 0
+        self.last_tick = Tick(self.state, self.source, self.reason, self.commands.last)
 
     @property
     def state(self) -> State:
         """What the loop is doing. It equals its lower-case name: `loop.state == "stopped"`."""
         return self.safety.state
+
+    @property
+    def source(self) -> Source:
+        """Where the last command came from. It equals its name: `loop.source == "feedback"`."""
+        return self.safety.source
 
     @property
     def reason(self) -> str:
@@ -74,52 +86,91 @@ class Loop(abc.ABC):
 
     def tick(self, now: float) -> Array:
         """Return the command for the tick that was due at `now` seconds. It must be sent."""
-        missed, jumped = self.safety.advance(now)
-        elapsed = (1 + missed) * self.config.dt
-        fault = self._fault(elapsed)
-        if self.applied.signals:
-            applied = self.applied.instead_of(self.commands.last, elapsed)
-            self._amend(applied)
-            if self.applied.overridden and self.state is State.RUNNING:
-                self.commands.last = applied  # So `rate_max` counts from there, once that ends.
+        missed, events = self._clock.check(now)
+        kept = 0 if events else missed  # The ticks through which the robot kept the last command.
+        elapsed = (1 + kept) * self.config.dt
+        jumped = bool(events)
+        events += self._check(elapsed)
+        applied = self._applied(elapsed, jumped) if self.applied.signals else None
+        if self.applied.ignored:
+            events.append(Event(Kind.IGNORED))
         if self._servos:
-            idle = self.paused or self.safety.latched
-            waits = [s.update(elapsed, self.sensors, self.commands, idle) for s in self._servos]
-            if any(waits):
-                fault = fault or next(filter(None, waits))
-                self._relocate()
+            events += self._check_servos(elapsed)
         if jumped:
             self._forget()
-            return self._rest()
-        if missed:
+        elif missed:
             self._skip(missed)
-        return self._endure(fault) if fault else self._act(self.sensors.values())
+        is_faulty = bool(events) and gravest(events) > Response.WARN
+        measured = None if is_faulty else self._examine(self.sensors.values(), events)
+        if self.paused:
+            events.append(Event(Kind.PAUSE_ASKED))
+        return self._conclude(events, self._offers(events), measured, applied, missed)
 
     def carry_on_from(self, earlier: Loop) -> None:
         """Take over what a restart must not lose: inputs that hold, and each angle's turns."""
         self.commands.hold_as(earlier.commands)
         self.sensors.turn_as(earlier.sensors)
         for servo in self._servos:
-            servo.earlier_command = earlier.commands.last[servo.index]
+            servo.carry_on_from(earlier.commands)
 
     def interrupt(self, reason: str) -> Array:
         """Return the safe command between ticks. The loop starts afresh at its next tick."""
-        self.safety.interrupt(reason)
         self._forget()
-        return self.commands.safe()
+        return self._conclude([Event(Kind.INTERRUPTED, reason=reason)], self._safe_offer())
+
+    def stand_aside(self, refusal: str = "") -> None:
+        """Pass a tick with no command: another node may be in charge, or is, by this `refusal`."""
+        event = Event(Kind.NOT_IN_CHARGE, reason=refusal) if refusal else Event(Kind.LISTENING)
+        self._conclude([event], [])
 
     def leave(self) -> Array:
         """Return the last command that the robot gets from this loop."""
         self._forget()
         return self.commands.safe(final=True)
 
-    def _rest(self) -> Array:
-        """Return the command of a tick in which the loop has nothing of its own to send."""
-        return self.commands.safe()
+    def _conclude(
+        self,
+        events: list[Event],
+        offers: list[Source],
+        measured: Array | None = None,
+        applied: Array | None = None,
+        missed: int = 0,
+    ) -> Array:
+        """End a tick, as every path does: decide, command, and make the record."""
+        safety = self.safety
+        safety.decide(events, offers, missed)
+        u = self._command(safety.source, events, measured)
+        tick = Tick(
+            safety.state, safety.source, safety.reason, u, events, measured, applied, missed
+        )
+        self.last_tick = tick
+        self._note(tick)
+        return u
 
-    def _fault(self, elapsed: float) -> str:
-        """Let `elapsed` seconds pass, and return why this tick cannot act, if it cannot."""
-        return self.sensors.check(elapsed) or self.external_fault
+    def _check(self, elapsed: float) -> list[Event]:
+        """Let `elapsed` seconds pass, and return what is wrong with what comes in."""
+        events = self.sensors.check(elapsed)
+        if self.external_fault:
+            events.append(Event(Kind.EXTERNAL_FAULT, reason=self.external_fault))
+        return events
+
+    def _applied(self, elapsed: float, jumped: bool) -> Array:
+        """Return what reached the robot since the last tick, and go on from that."""
+        applied = self.applied.instead_of(self.commands.last, elapsed)
+        self._amend(applied)
+        if self.applied.overridden and self.state is State.RUNNING and not jumped:
+            self.commands.go_on_from(applied)
+        return applied
+
+    def _check_servos(self, elapsed: float) -> list[Event]:
+        idle = self.paused or self.safety.latched
+        waits = (each.update(elapsed, self.sensors, self.commands, idle) for each in self._servos)
+        if events := list(filter(None, waits)):
+            self._relocate()
+        return events
+
+    def _safe_offer(self) -> list[Source]:
+        return [Source.SAFE] * (self.commands.unsent < len(self.config.inputs))
 
     def _arrivals(self, *groups: tuple[str, ArrayLike | None, Sequence[Signal]]) -> Arrivals:
         """Check the arguments of a `step`: each name, its values or None, and its signals."""
@@ -127,7 +178,7 @@ class Loop(abc.ABC):
         first = 0
         for name, given, signals in groups:
             if given is not None:
-                values = frozen(given, name).ravel().tolist()
+                values = as_floats(given, name)
                 if len(values) != len(signals):
                     raise DataError(
                         f"{name} has {len(values)} values. Give one for each of "
@@ -137,9 +188,9 @@ class Loop(abc.ABC):
             first += len(signals)
         return arrivals
 
-    def _step(self, arrivals: Arrivals, applied: ArrayLike | None) -> Array:
+    def _step(self, arrivals: Arrivals, applied: Arrivals) -> Array:
         """Take in what has arrived, and tick one period after the last step."""
-        for index, value in self._arrivals(("applied", applied, self.applied.signals)):
+        for index, value in applied:
             self.applied.put(index, value)
         for index, value in arrivals:
             self.sensors.put(index, value)
@@ -147,12 +198,20 @@ class Loop(abc.ABC):
         return self.tick((self._steps - 1) * self.config.dt).copy()
 
     @abc.abstractmethod
-    def _act(self, values: Array) -> Array:
-        """Return the command of a tick whose measurements are good."""
+    def _examine(self, values: Array, events: list[Event]) -> Array | None:
+        """Go on with fresh and finite `values`, and add to `events`. Return them if believed."""
 
     @abc.abstractmethod
-    def _endure(self, fault: str) -> Array:
-        """Return the command of a tick whose measurements cannot be used."""
+    def _offers(self, events: list[Event]) -> list[Source]:
+        """Return the sources that have a command for this tick."""
+
+    @abc.abstractmethod
+    def _command(self, source: Source, events: list[Event], measured: Array | None) -> Array:
+        """Return the command of this source."""
+
+    @abc.abstractmethod
+    def _note(self, tick: Tick) -> None:
+        """Pass the record of a tick on to all who keep something of it."""
 
     @abc.abstractmethod
     def _amend(self, u: Array) -> None:

@@ -92,6 +92,10 @@ class Reference:
             if trajectory.ended:
                 self.keep(i, self.present(i))
 
+    def expire(self) -> None:
+        """Count it as not having come, as at a start."""
+        self.age = math.inf
+
     def grow_older(self, seconds: float) -> float:
         """Return the age, and then add to it. A trajectory does not age before its end."""
         age = self.age

@@ -1,107 +1,105 @@
-"""The safety state machine of both loops. docs/safety.md draws it."""
+"""The state machine of both loops. docs/safety.md draws it."""
 
 from __future__ import annotations
 
-import enum
-import math
+from collections.abc import Collection, Sequence
 
 from deepc_ros.config import Config
+from deepc_ros.runtime.events import Event, Kind, Response
+from deepc_ros.runtime.tick import PLAN, Source, State
 
-_LONG_JUMP = 4  # In timeouts: a jump of the clock beyond this is a stop, not just a gap.
+__all__ = ["Safety", "Source", "State"]
 
-
-class State(str, enum.Enum):
-    """Each state equals its lower-case name."""
-
-    WAITING = "waiting"  # For the robot. The safe command goes out.
-    FILLING = "filling"  # All is well, but there are too few samples to act on.
-    RUNNING = "running"
-    RIDING = "riding"  # Through a short fault, on what was last planned.
-    PAUSED = "paused"  # By the user. The safe command goes out.
-    STOPPED = "stopped"  # By a long fault. The safe command goes out.
-
-    def __str__(self) -> str:
-        return str(self.value)
+_FAULTS = {Response.COAST, Response.RIDE, Response.RESTART, Response.HALT}  # These prolong a stop.
 
 
 class Safety:
-    """Decides what a loop may do, from the time and each tick's fault.
+    """Turns a tick's events into the state and the source of the command. Only `decide` sets them.
 
     Attributes:
         reason: Why the state is not RUNNING, in words.
-        resume: Whether STOPPED ends when its fault does.
-        paused: Whether the user has paused the loop. No fault stops it meanwhile.
-        missed: How many ticks were missed in all.
-        coasting: Whether this tick is RUNNING on the last plan, as its measurement is in doubt.
-        coasted: How many ticks were coasted in all.
+        paused: Whether the user asks for a pause.
+        missed, coasted: How many ticks were missed, and coasted, in all.
+        coasting: Whether this tick coasts.
     """
 
     def __init__(self, config: Config) -> None:
-        self.state = State.WAITING
-        self.reason = "no tick yet"
-        self.resume: bool = config["safety.resume"]
+        self.state, self.source, self.reason = State.WAITING, Source.NOTHING, "no tick yet"
         self.missed = self.coasted = 0
         self.coasting = self.paused = self._for_good = False
-        self._ride_ticks: int = config["safety.ride_ticks"]
-        self._dt = config.dt
-        self._timeout = max(config.timeout, 2 * config.dt)
-        self._last_tick = math.nan
-        self._faults = 0
+        self._faults = 0  # In a row, since it last ran.
         self._has_run = False
+        self.configure(config)
+
+    def configure(self, config: Config) -> None:
+        self.resume: bool = config["safety.resume"]
+        self._fall_back: bool = config["safety.fall_back"]
+        self._ride_ticks: int = config["safety.ride_ticks"]
 
     @property
     def latched(self) -> bool:
         """Whether it stays STOPPED whatever happens."""
         return self.state is State.STOPPED and (self._for_good or not self.resume)
 
-    def advance(self, now: float) -> tuple[int, bool]:
-        """Note a tick at `now`. Return how many were missed before it, and if the clock jumped."""
-        step, self._last_tick = now - self._last_tick, now
-        self.coasting = False
-        if step < 0 or step > 1.001 * self._timeout:
-            long = abs(step) > _LONG_JUMP * self._timeout
-            self.missed += max(0, round(step / self._dt) - 1) if self._has_run else 0
-            self.interrupt(f"the clock jumped by {step:+.3g} s, or the node was stalled", long)
-            return 0, True
-        missed = round(step / self._dt) - 1 if step > 1.5 * self._dt else 0
-        self.missed += missed
-        return missed, False
-
-    def coast(self) -> None:
-        """Note that this tick coasts. That is no fault, and the state stays RUNNING."""
-        self.coasting = True
-        self.coasted += 1
-
-    def interrupt(self, reason: str, stop: bool = False) -> None:
-        """Go to the safe command with no riding, as the last plan is worthless."""
-        if self.state is not State.STOPPED:
-            self.state = State.STOPPED if stop and self._has_run else State.WAITING
-            self.reason = reason
+    def decide(self, events: Sequence[Event], offers: Collection[Source], missed: int = 0) -> None:
+        """Take a tick's events, and the sources that have a command. `missed` ticks came before."""
+        if not events and self.source is PLAN and PLAN in offers:  # As at nearly every tick.
+            self.missed += missed
+            return
+        responses = [event.response for event in events]
+        response = max(responses) if events else Response.NOTE
+        if state := self._next_state(response, responses):
+            self.state = state
+            self.reason = "" if state is State.RUNNING else str(events[responses.index(response)])
+        self.source = self._source(response, offers)
+        self.coasting = response is Response.COAST and self.source is not Source.SAFE
+        self.coasted += self.coasting
+        if self._has_run or response < Response.RESTART:  # A stall in starting up misses nothing.
+            self.missed += missed
 
     def stop(self, reason: str) -> None:
-        """Stop at once, also with `resume`: only moving could show that this fault is gone."""
-        self.state, self.reason, self._for_good = State.STOPPED, reason, True
+        """Stop for good, between ticks."""
+        self.decide([Event(Kind.STOP_ASKED, reason=reason)], [Source.SAFE])
 
-    def update(self, fault: str, ready: bool = False) -> State:
-        """Take one tick's fault, empty for none, and whether the loop has what it needs to run."""
-        if self.state is State.STOPPED and (fault or self.latched):
-            return self.state
-        if self.paused:
-            self.state, self.reason = State.PAUSED, "a pause was asked for"
-            self._faults, self._has_run = 0, False
-            return self.state
-        if not fault:
+    def interrupt(self, reason: str, stop: bool = False) -> None:
+        """Go to WAITING between ticks, or with `stop` to STOPPED."""
+        self.decide(
+            [Event(Kind.HALTED if stop else Kind.INTERRUPTED, reason=reason)], [Source.SAFE]
+        )
+
+    def _next_state(self, response: Response, responses: list[Response]) -> State | None:
+        """Return the state that the gravest of these responses leads to, or None for no change."""
+        if response >= Response.STOP:
+            self._for_good = True
+            return State.STOPPED
+        if self.state is State.STOPPED and (self.latched or not _FAULTS.isdisjoint(responses)):
+            return None
+        if response <= Response.WARN:
+            self._faults, self._has_run = 0, True
+            return State.RUNNING
+        if response is Response.FILL:
             self._faults = 0
-            self._has_run |= ready
-            self.state = State.RUNNING if ready else State.FILLING
-            self.reason = "" if ready else "gathering the first samples"
-            return self.state
-        self._faults += self._has_run
-        self.reason = fault
-        if self._faults > self._ride_ticks:
-            self.state = State.STOPPED
-        elif self.state in (State.RUNNING, State.RIDING):
-            self.state = State.RIDING
-        else:
-            self.state = State.WAITING
-        return self.state
+            return State.FILLING
+        if response is Response.COAST:
+            return None
+        if response is Response.RIDE:
+            self._faults += self._has_run
+            if self._faults > self._ride_ticks:
+                return State.STOPPED
+            return State.RIDING if self.state in (State.RUNNING, State.RIDING) else State.WAITING
+        if response is Response.PAUSE:
+            self._faults, self._has_run = 0, False
+            return State.PAUSED
+        return State.STOPPED if response is Response.HALT and self._has_run else State.WAITING
+
+    def _source(self, response: Response, offers: Collection[Source]) -> Source:
+        """Return the first that is on offer and allowed: a plan, the feedback, the safe command."""
+        if self.state is State.RUNNING or self.state is State.RIDING:
+            plan = Source.PLAN if response <= Response.WARN else Source.LAST_PLAN
+            if plan in offers:
+                return plan
+        barred = self.paused or response is Response.GIVE_UP
+        allowed = not barred and (self._fall_back or self.state is not State.STOPPED)
+        if allowed and Source.FEEDBACK in offers:
+            return Source.FEEDBACK
+        return Source.SAFE if Source.SAFE in offers else Source.NOTHING

@@ -10,10 +10,12 @@ import numpy as np
 from deepc_ros.arrays import Array
 from deepc_ros.config import Signal
 from deepc_ros.errors import ConfigError
+from deepc_ros.runtime.events import Event, Kind
 from deepc_ros.runtime.stamps import StampLag
 
 ABSURD = 1e18  # No robot measures or tracks this much; drivers use such values for "unknown".
 _MEMORY = 100  # Intervals over which the usual one is averaged.
+_FEWEST_INTERVALS = 3  # Until then, nothing is usual.
 
 
 class Sensors:
@@ -76,31 +78,33 @@ class Sensors:
     def is_good(self, index: int) -> bool:
         return not self.is_stale(index) and abs(self._values[index]) < ABSURD
 
-    def check(self, elapsed: float) -> str:
-        """Let `elapsed` seconds pass. Return what is wrong, or nothing."""
-        fault, self.silence, self.stale = "", 0.0, False
+    def check(self, elapsed: float) -> list[Event]:
+        """Let `elapsed` seconds pass, and return what is wrong with each signal."""
+        events, self.silence, self.stale = [], 0.0, False
         for index, signal in enumerate(self.signals):
-            age = self.ages[index] + elapsed
+            age, lag = self.ages[index] + elapsed, self.lags[index]
             if self._fresh[index]:
                 if age <= signal.timeout:
                     count = self._intervals[index] = min(self._intervals[index] + 1, _MEMORY)
                     self._usual[index] += (age - self._usual[index]) / count
                 if self._stamps[index] and signal.check_stamps:
-                    self.lags[index].update(self._stamps[index], age)
+                    lag.update(self._stamps[index], age)
                 self._fresh[index], age = False, 0.0
-            elif index < self._outputs and self._intervals[index] >= 3:
+            elif index < self._outputs and self._intervals[index] >= _FEWEST_INTERVALS:
                 self.silence = max(self.silence, age / self._usual[index])
             self.ages[index] = age
             if age > signal.timeout:
-                self.stale = True
-                what = "has not arrived" if age == math.inf else "is stale"
-                fault = fault or f"{signal.name} {what} on topic {signal.topic}"
-            elif self.lags[index].seconds > signal.timeout:
-                self.stale = True
-                fault = fault or (
-                    f"{signal.name} is stale on topic {signal.topic}: its stamps stand still or "
-                    "fall behind. If they follow a simulation, set use_sim_time"
-                )
+                self.stale, kind = True, Kind.ABSENT if age == math.inf else Kind.STALE
+            elif lag.seconds > signal.timeout:
+                self.stale, kind = True, Kind.OLD_STAMPS
             elif not abs(self._values[index]) < ABSURD:
-                fault = fault or f"{signal.name} is {self._values[index]} on topic {signal.topic}"
-        return fault
+                kind = Kind.NOT_FINITE
+            elif lag.is_slow:
+                kind = Kind.SLOW_STAMPS
+            else:
+                continue
+            value = self._values[index]
+            events.append(
+                Event(kind, name=signal.name, topic=signal.topic, value=value, pace=lag.pace)
+            )
+        return events

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 
 @dataclass
@@ -21,3 +21,9 @@ class Solves:
         self.softened += softened
         self.total += seconds
         self.worst = max(self.worst, seconds)
+
+    def take(self) -> Solves:
+        """Return the tally so far, and start another."""
+        taken = replace(self)
+        vars(self).update(vars(Solves()))
+        return taken

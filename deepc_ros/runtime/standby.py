@@ -7,9 +7,11 @@ import numpy as np
 from deepc_ros.arrays import Array
 from deepc_ros.config import Config
 from deepc_ros.library.library import Library
-from deepc_ros.library.scheduled_observer import Observer
+from deepc_ros.runtime.events import Kind, Response, gravest
 from deepc_ros.runtime.feedback import Feedback
 from deepc_ros.runtime.sensors import Sensors
+from deepc_ros.runtime.supervision.supervisor import Supervisor
+from deepc_ros.runtime.tick import Source, Tick
 
 
 class Standby:
@@ -25,8 +27,9 @@ class Standby:
         given_up: Whether the robot has failed under it too.
     """
 
-    def __init__(self, config: Config, library: Library, observer: Observer) -> None:
-        self.feedback, self.observer = Feedback(config), observer
+    def __init__(self, config: Config, library: Library, supervisor: Supervisor) -> None:
+        """The supervisor knows which outputs are tracked, and what keeps the robot at rest."""
+        self.feedback, self._supervisor = Feedback(config), supervisor
         self.bases = Sensors(self.feedback.bases, 0)
         self.active = self.given_up = False
         self.needs = np.flatnonzero(self.feedback.gains.any(axis=0)).tolist()  # These outputs.
@@ -45,17 +48,30 @@ class Standby:
             and all(map(self.bases.is_good, range(len(self.bases.signals))))
         )
 
-    def command(self, sensors: Sensors, tracked: np.ndarray, last: Array, stopped: bool) -> Array:
-        """Return the feedback's command. `tracked` says which outputs have a weight."""
-        feedback = self.feedback
+    def place(self, y: Array) -> Array:
+        """Return where it keeps the robot. That is `y`, unless it has a setpoint of its own."""
+        return self.feedback.setpoint if self.active and not self.feedback.bases else y
+
+    def let_go(self) -> None:
+        """Forget its setpoint: the robot may have been moved."""
+        self.active = False
+
+    def note(self, tick: Tick) -> None:
+        """Keep its setpoint for as long as it commands, and while the clock stands still."""
+        if self.feedback.exists and not tick.has(Kind.INTERRUPTED):
+            self.active = tick.source is Source.FEEDBACK
+            self.given_up |= gravest(tick.events) is Response.GIVE_UP
+
+    def command(self, sensors: Sensors, last: Array, stopped: bool) -> Array:
+        """Return the feedback's command."""
+        feedback, tracked = self.feedback, self._supervisor.tracked
         good, p = [sensors.is_good(i) for i in range(len(sensors.signals))], len(self._mean)
         measured = np.where(good, sensors.values(), np.nan)
         y = np.where(good[:p], measured[:p], self._mean)
         if not self.active:
-            self.active = True
             setpoint = np.where(tracked, y, self._rest)
             setpoint[tracked & stopped & self._is_speed] = 0.0
-            observer = self.observer.at(np.concatenate([setpoint, measured[p:]]))
+            observer = self._supervisor.observer.at(np.concatenate([setpoint, measured[p:]]))
             at_rest = observer.complete(setpoint, ~tracked & ~feedback.gains.any(axis=0))
             centre = np.where(self._holds, last, observer.resting_input(at_rest))
             feedback.aim(np.where(feedback.based, 0.0, centre), setpoint, y)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 
 from deepc_ros.arrays import Array
+from deepc_ros.runtime.supervision.thresholds import Thresholds
 
 _SPREADS, _USUAL_CHANGES = 3.0, 4.0  # Each for a load tolerance of one spread.
 _ROOM = 2.0  # An output may move this many times as fast as it did, or as was predicted.
@@ -16,16 +17,22 @@ class Leaps:
         |change| > threshold + 2 max(|predicted change|, |the last change|)
 
     Attributes:
-        scale: The load tolerance, in the inputs' spreads. A larger load moves the outputs faster.
         ticks: For how many ticks in a row the same leap has been seen.
-        nearness: The largest change since this was last set to 0, as a share of its bound.
     """
 
     def __init__(self, spreads: Array, usual_changes: Array) -> None:
         self._sizes = list(zip(spreads.tolist(), usual_changes.tolist(), strict=True))
         self._least = [min(_SPREADS * s, _USUAL_CHANGES * change) for s, change in self._sizes]
-        self.scale, self.nearness = 1.0, 0.0
+        self._scale, self._nearness = 1.0, 0.0
         self.restart()
+
+    def configure(self, limits: Thresholds) -> None:
+        self._scale = limits.leap_scale
+
+    def take_nearness(self) -> float:
+        """Return the largest change since the last call, as a share of its bound."""
+        nearness, self._nearness = self._nearness, 0.0
+        return nearness
 
     def restart(self) -> None:
         self._before: list[float] = []
@@ -39,11 +46,11 @@ class Leaps:
         """
         for i, last in enumerate(self._y):
             change = abs(y[i] - last)
-            if change > self.scale * self._least[i]:
+            if change > self._scale * self._least[i]:
                 if not self.ticks:  # Waiting must not make a leap look any smaller.
                     self._elapsed = 1 + gap
                 ratio = change / self._bound(i, predict())
-                self.nearness = max(self.nearness, ratio)
+                self._nearness = max(self._nearness, ratio)
                 if ratio > 1:
                     self.ticks += 1
                     return i
@@ -52,7 +59,9 @@ class Leaps:
 
     def _bound(self, i: int, predicted: Array | None) -> float:
         spread, usual = self._sizes[i]
-        threshold = self.scale * min(_SPREADS * spread, _USUAL_CHANGES * usual * self._elapsed**0.5)
+        threshold = self._scale * min(
+            _SPREADS * spread, _USUAL_CHANGES * usual * self._elapsed**0.5
+        )
         motion = self._elapsed * abs(self._y[i] - self._before[i]) if self._before else 0.0
         planned = 0.0 if predicted is None else abs(predicted[i] - self._y[i])
         return threshold + _ROOM * max(motion, planned)

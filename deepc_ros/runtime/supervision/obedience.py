@@ -8,20 +8,28 @@ from __future__ import annotations
 
 import math
 
+import numpy as np
+
+from deepc_ros.runtime.events import Event, Kind
+from deepc_ros.runtime.supervision.check import Seen
+from deepc_ros.runtime.supervision.thresholds import Thresholds
+
 # In tolerances:
 _QUIET = 0.2  # A load below this needs no watching.
 _PUSH = 0.35  # The robot must answer a push of this size ...
-_ANSWER = 0.15  # ... with at least this.
+_ANSWER = 0.15  # ... with at least this,
+_ANSWER_NOISE = 3  # and with this many times the noise of the load's estimate.
+
 _LATE = 3  # Ticks by which any healthy robot may answer late.
 _SUDDEN = 3  # Ticks. A load that halves within these was a fault that has ended.
+_MOST_EVIDENCE = 2  # A tick counts for at most this many, so that one bad estimate cannot stop it.
+_REVERSED = 0.5  # An answer of this share of the push, but against it, is no chance.
 
 
 class Obedience:
     """Watches one input. All sizes are in its units.
 
     Attributes:
-        tolerance: The largest load that needs no explanation.
-        overload: The largest load under which the input may stay at a limit.
         direction: -1 or 1, in which the controller must push against the load; 0 without one.
         push, answer: How far the command, and what the robot did, have since gone that way.
         nearness: 1 or more if the push has had no answer. It may stay at 1 for `patience` ticks,
@@ -29,9 +37,8 @@ class Obedience:
         came_back: Whether the load has just vanished in the middle of such a push.
     """
 
-    def __init__(self, noise: float, patience: int) -> None:
-        self.tolerance = self.overload = math.inf
-        self._noise, self._patience = noise, patience
+    def __init__(self, index: int) -> None:
+        self._i = index
         self.restart()
 
     def restart(self) -> None:
@@ -41,39 +48,51 @@ class Obedience:
         self._unanswered = [0.0] * _SUDDEN  # The latest loads' sizes, or 0 if there was no push.
 
     @property
-    def quiet(self) -> float:
-        """While there is no `direction`, `update` need not be called for a load below this."""
-        return _QUIET * self.tolerance
-
-    @property
     def overdue(self) -> bool:
         """Whether a push has had no answer for longer than a late robot would need."""
         return self._ticks > _LATE
 
-    def update(self, asked: float, load: float, at_limit: int, doubt: float) -> bool:
-        """Take one tick, and say whether the robot is now known not to follow.
-
-        Args:
-            asked, load, doubt: From the `LoadObserver`.
-            at_limit: -1 or 1 if the command is at its lower or upper limit, or else 0.
-        """
+    def check(self, seen: Seen, limits: Thresholds) -> Event | None:
+        i = self._i
+        load, tolerance = seen.loads[i], limits.tolerance[i]
+        if not (seen.fresh and (self.direction or abs(load) > _QUIET * tolerance)):
+            self.came_back = False
+            return None
+        asked, doubt = seen.estimates[i], limits.observer.doubt(i, seen.estimates)
         size, done = abs(load) - doubt, asked + load
-        direction = -math.copysign(1.0, load) if size > _QUIET * self.tolerance else 0.0
-        self.came_back = abs(load) + doubt < max(self._unanswered) / 2
-        risen = direction * done - self._least_done
-        if direction != self.direction or risen > _ANSWER * self.tolerance + 3 * self._noise:
+        direction = -math.copysign(1.0, load) if size > _QUIET * tolerance else 0.0
+        self.came_back = limits.crisp[i] and abs(load) + doubt < max(self._unanswered) / 2
+        enough = _ANSWER * tolerance + _ANSWER_NOISE * limits.observer.noise.item(i)
+        if direction != self.direction or direction * done - self._least_done > enough:
             self.direction, self._asked, self._done = direction, asked, done  # A new push begins.
             self._least_done = direction * done
         self._least_done = min(self._least_done, direction * done)
         self.push, self.answer = direction * (asked - self._asked), direction * (done - self._done)
-        self.nearness = max(0.0, min(size, self.push / _PUSH) / self.tolerance)
-        if direction and at_limit == direction:
-            self.nearness = max(self.nearness, size / self.overload)
-        pushed = self.push > _ANSWER * self.tolerance
+        self.nearness = max(0.0, min(size, self.push / _PUSH) / tolerance)
+        low, high = limits.edges[i]
+        if direction and (seen.u[i] > high) - (seen.u[i] < low) == direction:
+            self.nearness = max(self.nearness, size / limits.overload[i])
+        pushed = self.push > _ANSWER * tolerance
         self._unanswered = (
             [*self._unanswered[1:], abs(load) * pushed] if direction else [0.0] * _SUDDEN
         )
         suspect = self.nearness >= 1
         self._ticks = self._ticks + 1 if suspect else 0
-        self._evidence = self._evidence + min(self.nearness, 2) if suspect else 0.0
-        return self.overdue and self._evidence > self._patience
+        self._evidence = self._evidence + min(self.nearness, _MOST_EVIDENCE) if suspect else 0.0
+        if self.overdue and self._evidence > limits.patience[i]:
+            return self._event(seen, limits)
+        return None
+
+    def _event(self, seen: Seen, limits: Thresholds) -> Event:
+        """Name the likeliest cause, and the output that is frozen or else furthest off."""
+        config, errors = limits.config, np.abs(seen.y - seen.reference) * limits.error_scale
+        frozen = (np.ptp(seen.recent, axis=0) == 0) & (errors > 0)
+        output = int(np.argmax(errors * frozen if frozen.any() else errors))
+        kind = Kind.WRONG_WAY if self.answer < -_REVERSED * self.push < 0 else Kind.NO_ANSWER
+        return Event(
+            Kind.FROZEN if frozen[output] else kind,
+            input=config.inputs[self._i].name,
+            name=config.outputs[output].name,
+            value=seen.y[output],
+            crossed=", cross-wired" * (len(config.inputs) > 1),
+        )

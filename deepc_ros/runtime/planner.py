@@ -1,0 +1,114 @@
+"""Making plans, and stepping along the last good one."""
+
+from __future__ import annotations
+
+import math
+import time
+
+import numpy as np
+
+from deepc_ros.arrays import Array
+from deepc_ros.control.blend import blend
+from deepc_ros.control.controller import Controller
+from deepc_ros.control.plan import Plan
+from deepc_ros.errors import DataError
+from deepc_ros.runtime.events import Event, Kind
+from deepc_ros.runtime.reference import Reference
+from deepc_ros.runtime.solves import Solves
+
+_FADE = 10  # Solves over which one controller gives way to the next.
+_TIME_TO_FADE = 3  # A fade takes a second solve. The time limit must hold this many of the first.
+
+
+class Planner:
+    """A controller on its way along a reference.
+
+    Attributes:
+        plan: The last good plan, if it still applies.
+        target: The reference of the last solve's tick, `(p,)`.
+    """
+
+    def __init__(self, controller: Controller, reference: Reference, deadline: float) -> None:
+        """A solve that takes more than `deadline` seconds has failed."""
+        self.controller, self.reference, self._deadline = controller, reference, deadline
+        self.plan: Plan | None = None
+        self.target = np.full(controller.library.p, math.nan)
+        self._used = 0  # Rows of the plan whose tick has passed.
+        self._fading: Controller | None = None
+        self._fades = 0
+
+    @property
+    def is_due(self) -> bool:
+        """Whether it is time for a new plan."""
+        steps = self.controller.settings.steps_per_solve or 1
+        return self.plan is None or self._used >= steps or self.reference.changed
+
+    @property
+    def has_command(self) -> bool:
+        return self.plan is not None and self._used < len(self.plan.u)
+
+    def hand_over(self, controller: Controller, fade: bool = False) -> None:
+        """Go on with another controller, from the same window. With `fade`, do so gradually."""
+        controller.window = self.controller.window
+        self._fading, self._fades = self.controller if fade else None, 0
+        self.controller = controller
+        self.reference.changed = True
+
+    def solve(self, y: Array, d: Array | None, tally: Solves) -> Event | None:
+        """Plan anew. If that fails, say why; the last plan then stays."""
+        target = self.reference.ahead(y, self.controller.library.horizon)
+        self.target = target if target.ndim == 1 else target[0]
+        began = time.perf_counter()
+        try:
+            plan = self.controller.propose(y, target, d)
+            if self._fading:
+                plan = self._faded(self._fading, plan, y, target, d)
+            fault = None if plan.ok else Event(Kind.SOLVE_ENDED, status=plan.status)
+        except DataError as error:
+            fault = Event(Kind.SOLVE_FAILED, error=error)
+        seconds = time.perf_counter() - began
+        if seconds > self._deadline and not fault:
+            fault = Event(Kind.SOLVE_OVERDUE)
+        tally.add(seconds, bool(fault), not fault and plan.status == "softened")
+        if not fault:
+            self.plan, self._used, self.reference.changed = plan, 0, False
+        return fault
+
+    def next_command(self) -> Array:
+        assert self.plan is not None
+        self._used += 1
+        self.reference.advance()
+        return self.plan.u[self._used - 1]
+
+    def skip(self, ticks: int) -> None:
+        self._used += ticks
+        if self.plan is not None:
+            self.reference.advance(ticks)
+
+    def drop(self) -> None:
+        self.plan = self._fading = None
+
+    def expected(self) -> Array | None:
+        """Return the outputs that the plan expects at the next tick, if it is being followed."""
+        row = self._used - self.controller.library.paired
+        return None if self.plan is None or row >= len(self.plan.u) else self.plan.y[row]
+
+    def predicted(self, ticks: int) -> Array | None:
+        """Return the plan's outputs for the last `ticks` ticks and this one, if it spans those."""
+        library = self.controller.library
+        if self.plan is None or not ticks < self._used < library.horizon:
+            return None
+        now = self._used - library.paired
+        return self.plan.y[now - ticks : now + 1]
+
+    def _faded(
+        self, earlier: Controller, plan: Plan, y: Array, target: Array, d: Array | None
+    ) -> Plan:
+        """Return a blend of `plan` with that of the `earlier` controller, until the fade ends."""
+        self._fades += 1
+        time_limit = earlier.settings.time_limit or math.inf
+        if self._fades >= _FADE or _TIME_TO_FADE * plan.seconds > time_limit:
+            self._fading = None
+            return plan
+        old = earlier.propose(y, target, d)
+        return blend(old, plan, self._fades / _FADE) if old.ok else plan

@@ -1,0 +1,69 @@
+"""The record of one tick. All who need to know what happened read this."""
+
+from __future__ import annotations
+
+import enum
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from deepc_ros.arrays import Array
+from deepc_ros.runtime.events import Event, Kind
+
+
+class _Named(str, enum.Enum):
+    def __str__(self) -> str:
+        return str(self.value)
+
+
+class State(_Named):
+    """Each state equals its lower-case name."""
+
+    WAITING = "waiting"  # For the robot.
+    FILLING = "filling"  # All is well, but there are too few samples to act on.
+    RUNNING = "running"
+    RIDING = "riding"  # Through a short fault.
+    PAUSED = "paused"  # By the user.
+    STOPPED = "stopped"  # By a long fault.
+
+
+class Source(_Named):
+    """Where a command comes from. The collector's plan is its excitation."""
+
+    PLAN = "plan"
+    LAST_PLAN = "last plan"  # Made before a measurement that cannot be used.
+    FEEDBACK = "feedback"  # The user's `gains` and `base_topic`.
+    SAFE = "safe"
+    NOTHING = "nothing"
+
+    @property
+    def words(self) -> str:
+        """What is being sent, for a log."""
+        return "nothing" if self is Source.NOTHING else f"the {self}{' command' * (self == 'safe')}"
+
+
+PLAN, LAST_PLAN = Source.PLAN, Source.LAST_PLAN  # Python 3.11 is slow to look a member up.
+
+
+@dataclass(slots=True)
+class Tick:
+    """What a loop saw, decided and sent.
+
+    Attributes:
+        reason: Why the state is not RUNNING, in words.
+        command: `(m,)`. NaN is not to be sent.
+        measured: The measurement, if it was believed.
+        applied: What reached the robot in place of the command before, if that is known.
+        missed: How many ticks were missed just before this one.
+    """
+
+    state: State
+    source: Source
+    reason: str
+    command: Array
+    events: Sequence[Event] = ()
+    measured: Array | None = None
+    applied: Array | None = None
+    missed: int = 0
+
+    def has(self, kind: Kind) -> bool:
+        return bool(self.events) and any(event.kind is kind for event in self.events)
