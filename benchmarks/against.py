@@ -24,6 +24,15 @@ _ROUNDS, _TURN = 20, 30
 
 
 @contextlib.contextmanager
+def checkout(commit: str) -> Iterator[Path]:
+    """Give a temporary folder with the package as it was at `commit`."""
+    with tempfile.TemporaryDirectory() as name:
+        files = subprocess.check_output(["git", "archive", "--end-of-options", commit, "deepc_ros"])
+        subprocess.run(["tar", "-x", "-C", name], input=files, check=True)
+        yield Path(name)
+
+
+@contextlib.contextmanager
 def package_in(folder: Path) -> Iterator[ModuleType]:
     """Make `deepc_ros` mean the copy in `folder`. What is built meanwhile stays of that copy."""
 
@@ -59,10 +68,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("commit")
     commit, rows = parser.parse_args().commit, []
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        files = subprocess.check_output(["git", "archive", "--end-of-options", commit, "deepc_ros"])
-        subprocess.run(["tar", "-x", "-C", folder], input=files, check=True)
+    with checkout(commit) as folder:
         for work in map(workload, speed_cases()):
             work.library.save(folder / "library.yaml")
             for solver in ("osqp", "daqp"):
