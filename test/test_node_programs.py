@@ -102,3 +102,18 @@ def test_the_demo_collects_tracks_and_plots(tmp_path):
 )
 def test_only_ros2_launch_and_ros2_run_are_launchers(command, expected):
     assert is_launcher(command.split()) == expected
+
+
+@pytest.mark.parametrize("by_hand", [False, True], ids=["the demo's way", "python -m"])
+def test_a_node_runs_no_file_of_the_working_folder(tmp_path, by_hand):
+    pytest.importorskip("rclpy", reason="ROS 2 is not installed")
+    for name in ("numpy", "yaml") if by_hand else ("numpy", "random", "deepc_ros"):
+        (tmp_path / f"{name}.py").write_text("open('ran', 'w').close()")
+    robot, options = ("--params-file", bundled_config("turtlebot")), CAPTURE | {"cwd": tmp_path}
+    with PrivateDomain() as domain:
+        if by_hand:
+            words = ("-m", "deepc_ros.nodes", "simulator", "--ros-args")
+            status, output = finished(domain.python(*words, *robot, **options))
+        else:
+            status, output = finished(domain.start("simulator", *robot, **options))
+    assert (status, (tmp_path / "ran").exists()) == (0, False), output

@@ -9,10 +9,10 @@ import socket
 import subprocess
 import sys
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 from deepc_ros.errors import DeepcError
+from deepc_ros.nodes.children import PACKAGE_PARENT, module_command
 
 _DOMAINS = range(20, 102)  # Higher ones collide with Linux's ephemeral ports.
 
@@ -37,14 +37,15 @@ class PrivateDomain:
 
     def start(self, role: str, *ros_args: object, **options: Any) -> subprocess.Popen[Any]:
         """Start the "collector", "controller" or "simulator". `options` are those of Popen."""
-        return self.python("-m", "deepc_ros.nodes", role, "--ros-args", *ros_args, **options)
+        command = module_command("deepc_ros.nodes")
+        return self.program(*command, role, "--ros-args", *ros_args, **options)
 
     def python(self, *arguments: object, **options: Any) -> subprocess.Popen[Any]:
         """Start this Python, with this copy of the package, on the domain."""
         return self.program(sys.executable, *arguments, **options)
 
     def program(self, *command: object, **options: Any) -> subprocess.Popen[Any]:
-        paths = [str(Path(__file__).resolve().parents[2]), os.environ.get("PYTHONPATH", "")]
+        paths = [str(PACKAGE_PARENT), os.environ.get("PYTHONPATH", "")]
         added = {"ROS_DOMAIN_ID": str(self.id), "PYTHONPATH": os.pathsep.join(filter(None, paths))}
         process = subprocess.Popen(list(map(str, command)), env=os.environ | added, **options)
         self._stack.callback(_end, process)
