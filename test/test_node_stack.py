@@ -186,9 +186,29 @@ def test_qos_overrides_act_and_a_wrong_one_is_named(world, base):
     assert offer.qos_profile.reliability == ReliabilityPolicy.RELIABLE
     assert controller.output.count("has no effect") == 1
     (world.folder / "robot.yaml").write_text(MINIMAL_FILE + overrides.replace("transient_l", "l"))
-    wrong = world.controller()
-    assert world.ended(wrong) == 1
+    controller.popen.terminate()
+    world.ended(controller)
+    wrong = world.controller(*TOLERANT)
+    base.tracks(0.2)
     assert "Write it like" in wrong.output and "Traceback" not in wrong.output
+
+
+def test_an_override_that_shuts_a_publisher_out_is_named_and_no_other(world, base):
+    overrides = """\
+    qos_overrides:
+      /odom: {subscription: {reliability: "reliable"}}
+      /estop: {subscription: {durability: "transient_local"}}
+      /deepc_controller/reference: {subscription: {depth: 3}}
+"""
+    (world.folder / "robot.yaml").write_text(MINIMAL_FILE + overrides)
+    world.node.create_publisher(Bool, "estop", 1)
+    topic = "deepc_controller/reference"
+    world.node.create_publisher(Float64MultiArray, topic, qos_profile_sensor_data)
+    controller = world.controller("-p", "safety.pause_topic:=estop")
+    world.says(controller, "QoS on /odom does not fit, so nothing arrives from world: Best effort")
+    world.says(controller, "remove qos_overrides./estop.subscription")
+    assert "qos_overrides./odom.subscription" in world.status("waiting")["message"]
+    assert "QoS on /deepc_controller/reference" not in controller.output
 
 
 def test_a_latched_disturbance_arrives_and_outlasts_a_restart_of_control(world, base):

@@ -177,6 +177,7 @@ class Link:
         for signal, age in zip(loop.applied.signals, loop.applied.ages, strict=True):
             if age > signal.timeout + 1 and loop.state is State.RUNNING:
                 yield f"Nothing comes on {signal.topic}: it is not known what reaches the robot."
+        yield from qos.mismatches(self._node)
         yield self._lateness(loop)
 
     def _lateness(self, loop: Loop) -> str:

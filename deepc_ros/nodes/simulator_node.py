@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 
+from deepc_ros.nodes import qos
 from deepc_ros.nodes.ticking_node import TickingNode
 from deepc_ros.nodes.topics import Listener, Sender
 from deepc_ros.simulation.simulation import Simulation
@@ -45,3 +46,7 @@ class SimulatorNode(TickingNode):
         self._listener.poll(self._command.__setitem__)
         self._simulation.apply(self._command)
         self._sender.send(self._simulation.measure())
+
+    def each_second(self) -> None:
+        for warning in qos.mismatches(self):
+            self.log.warn(warning, warning)
