@@ -3,7 +3,9 @@
 # ruff: noqa: F811
 
 import os
+import shutil
 import signal
+import subprocess
 import time
 from dataclasses import replace
 
@@ -26,6 +28,8 @@ from std_msgs.msg import Bool, Float64MultiArray
 from std_srvs.srv import SetBool
 
 from deepc_ros import Library, Recording
+from deepc_ros.nodes.children import module_command
+from deepc_ros.nodes.launcher import VARIABLE, identity
 from deepc_ros.readers.recording_table import load_recordings
 
 
@@ -221,6 +225,24 @@ node.wait()
             os.kill(int((world.folder / "pid").read_text()), signal.SIGTERM)
     world.until(lambda: base.commands[-3:] == [0, 0, 0])
     assert ("launched this node is gone" in launcher.output) == watched
+
+
+@pytest.mark.parametrize("value", [identity(), str(os.getpid())], ids=["identity", "id"])
+def test_it_goes_on_where_it_cannot_see_its_launcher(world, base, monkeypatch, value):
+    contained = ("unshare", "--user", "--map-root-user", "--pid", "--kill-child", "--mount-proc")
+    if not shutil.which("unshare") or subprocess.run([*contained, "true"]).returncode:
+        pytest.skip("this user cannot make a PID namespace")
+    monkeypatch.setenv(VARIABLE, value)
+    library().save(world.folder / "library.yaml")
+    arguments = ("controller", "--ros-args", "--params-file", "robot.yaml", *TOLERANT)
+    node = world.launch(
+        world.domain.program, *contained, *module_command("deepc_ros.nodes"), *arguments
+    )
+    try:
+        world.says(node, "cannot see the process that launched it")
+        base.tracks(0.2)
+    finally:
+        node.popen.kill()  # unshare ignores SIGTERM.
 
 
 def test_a_poor_verdict_is_repeated_and_a_library_with_no_effect_is_refused(world, base):

@@ -1,5 +1,6 @@
 """The entry points and the demo."""
 
+import os
 import re
 import subprocess
 import sys
@@ -11,9 +12,10 @@ from robots import config
 
 from deepc_ros import Recording
 from deepc_ros.config import bundled_config
+from deepc_ros.nodes import private
 from deepc_ros.nodes.archive import Archive
 from deepc_ros.nodes.arguments import control_command
-from deepc_ros.nodes.launcher import is_launcher
+from deepc_ros.nodes.launcher import VARIABLE, Launcher, is_launcher
 from deepc_ros.nodes.private import PrivateDomain
 from deepc_ros.readers.recording_table import load_recordings
 
@@ -117,3 +119,34 @@ def test_a_node_runs_no_file_of_the_working_folder(tmp_path, by_hand):
         else:
             status, output = finished(domain.start("simulator", *robot, **options))
     assert (status, (tmp_path / "ran").exists()) == (0, False), output
+
+
+def test_a_private_domain_takes_a_middleware_that_stays_on_this_computer(monkeypatch):
+    pytest.importorskip("rclpy", reason="ROS 2 is not installed")
+    program = f"""
+from deepc_ros.nodes.private import PrivateDomain
+with PrivateDomain() as domain:
+    assert domain.start("simulator", "--params-file", "{bundled_config("turtlebot")}").wait() == 0
+    import rclpy
+    print(rclpy.get_rmw_implementation_identifier())
+"""
+    monkeypatch.setenv("RMW_IMPLEMENTATION", "rmw_zenoh_cpp")
+    command = [sys.executable, "-c", program]
+    status, output = finished(subprocess.Popen(command, cwd=ROOT, **CAPTURE))
+    assert (status, output.split()[-1]) == (0, "rmw_fastrtps_cpp"), output
+
+
+def test_a_private_domain_warns_of_a_middleware_that_may_not_stay(monkeypatch):
+    pytest.importorskip("rclpy", reason="ROS 2 is not installed")
+    monkeypatch.setattr(private, "_LOCAL_MIDDLEWARE", ())
+    with pytest.warns(UserWarning, match="may reach a robot on another computer"), PrivateDomain():
+        pass
+
+
+@pytest.mark.parametrize("reaped", [False, True])
+def test_a_launcher_that_ended_before_its_node_began_is_gone(monkeypatch, reaped):
+    program = "from deepc_ros.nodes.launcher import identity; print(identity(), end='')"
+    with subprocess.Popen([sys.executable, "-c", program], cwd=ROOT, **CAPTURE) as process:
+        monkeypatch.setenv(VARIABLE, process.stdout.read())
+        process.wait() if reaped else os.waitid(os.P_PID, process.pid, os.WEXITED | os.WNOWAIT)
+        assert (Launcher().gone, Launcher().hidden) == (True, False)

@@ -16,7 +16,7 @@ import numpy as np
 from deepc_ros.arrays import Array
 from deepc_ros.config import Config, bundled_config, load_config
 from deepc_ros.errors import DeepcError
-from deepc_ros.nodes.private import PrivateDomain
+from deepc_ros.nodes.private import PrivateDomain, stay_on_this_computer
 from deepc_ros.readers.recording_table import load_recordings
 from deepc_ros.report.run_view import save_plot, tracking_errors
 from deepc_ros.simulation.rehearsal import Trace
@@ -40,6 +40,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser.add_argument("config", nargs="?", default="diff_drive", help="a bundled name, or a file")
     parser.add_argument("--out", type=Path, default=Path("out"), help="the folder for the results")
     args = parser.parse_args(argv)
+    stay_on_this_computer()
     try:
         import matplotlib  # noqa: F401
         import rclpy  # noqa: F401

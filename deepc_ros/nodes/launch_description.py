@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import signal
 from typing import Any
 
@@ -20,7 +19,7 @@ from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 from launch_ros.substitutions import FindPackageShare
 
-from deepc_ros.nodes.launcher import VARIABLE
+from deepc_ros.nodes.launcher import VARIABLE, identity
 
 
 def describe(executable: str) -> LaunchDescription:
@@ -58,7 +57,7 @@ def _start(context: Any, executable: str) -> list[Any]:
             executable=name,
             namespace=given["namespace"],
             parameters=[given["config"], *filter(None, [overrides])],
-            additional_env={VARIABLE: str(os.getpid())},
+            additional_env={VARIABLE: identity()},
             output="screen",
             on_exit=ended,
         )

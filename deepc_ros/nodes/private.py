@@ -8,6 +8,7 @@ import random
 import socket
 import subprocess
 import sys
+import warnings
 from collections.abc import Iterator
 from typing import Any
 
@@ -15,19 +16,21 @@ from deepc_ros.errors import DeepcError
 from deepc_ros.nodes.children import PACKAGE_PARENT, module_command
 
 _DOMAINS = range(20, 102)  # Higher ones collide with Linux's ephemeral ports.
+# These obey ROS_AUTOMATIC_DISCOVERY_RANGE. rmw_zenoh does not: it joins the computer's router.
+_LOCAL_MIDDLEWARE = ("rmw_fastrtps_cpp", "rmw_fastrtps_dynamic_cpp", "rmw_cyclonedds_cpp")
 
 
 class PrivateDomain:
-    """A context manager. Nothing in it reaches another computer, and its processes end with it."""
+    """A context manager. Its processes end with it, and look for no node on another computer.
+
+    It warns if the middleware cannot be told so. Peers in a DDS profile of the user's still count.
+    """
 
     def __init__(self) -> None:
         self._stack = contextlib.ExitStack()
         self.id = self._claim()
-        for name in ("ROS_DISCOVERY_SERVER", "ROS_STATIC_PEERS"):
-            os.environ.pop(name, None)
-        os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
-        if os.environ.get("ROS_DISTRO") == "humble":
-            os.environ["ROS_LOCALHOST_ONLY"] = "1"
+        stay_on_this_computer()
+        _warn_unless_local()
 
     def __enter__(self) -> PrivateDomain:
         return self
@@ -68,6 +71,30 @@ class PrivateDomain:
                 self._stack.enter_context(lock)
                 return domain
         raise DeepcError("No ROS domain is free on this computer. End some ROS processes.")
+
+
+def stay_on_this_computer() -> None:
+    """Set up this process and its children. Call it before rclpy loads its middleware."""
+    for name in ("ROS_DISCOVERY_SERVER", "ROS_STATIC_PEERS"):
+        os.environ.pop(name, None)
+    os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
+    if os.environ.get("ROS_DISTRO") == "humble":
+        os.environ["ROS_LOCALHOST_ONLY"] = "1"
+    if "rclpy" not in sys.modules and os.environ.get("RMW_IMPLEMENTATION") not in _LOCAL_MIDDLEWARE:
+        os.environ.pop("RMW_IMPLEMENTATION", None)  # ROS then takes its default, Fast DDS.
+
+
+def _warn_unless_local() -> None:
+    try:
+        from rclpy.utilities import get_rmw_implementation_identifier
+    except ImportError:
+        return
+    if (middleware := get_rmw_implementation_identifier()) not in _LOCAL_MIDDLEWARE:
+        warnings.warn(
+            f"With {middleware}, these nodes may reach a robot on another computer that has their "
+            "domain id. To prevent that, set RMW_IMPLEMENTATION=rmw_fastrtps_cpp.",
+            stacklevel=3,
+        )
 
 
 @contextlib.contextmanager

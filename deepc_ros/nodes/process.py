@@ -88,6 +88,11 @@ def _keep_ticking(node: TickingNode, executor: Executor, launcher: Launcher) -> 
     stops, slot = stop_signals(), -origin // period
     next_second, last_reading = time.monotonic_ns() + _SECOND, None
     next_beat = 0
+    if launcher.hidden:
+        node.log.warn(
+            "This node cannot see the process that launched it, as from a container, and will go "
+            "on if that is killed. To end this node, send the signal to the node itself."
+        )
     while not node.done:
         with node.lock:
             if (due := (clock() - origin) // period) != slot:
