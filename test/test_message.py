@@ -9,8 +9,9 @@ from scipy.spatial.transform import Rotation
 
 from deepc_ros import Config
 from deepc_ros.config import bundled_config
+from deepc_ros.data.fields import Field
 from deepc_ros.errors import ConfigError
-from deepc_ros.runtime.message import command_message
+from deepc_ros.runtime.message import command_message, own_joints
 
 pytest.importorskip("trajectory_msgs", reason="ROS 2 is not installed")
 
@@ -18,8 +19,7 @@ JOINTS, TRAJECTORY = "sensor_msgs/msg/JointState", "trajectory_msgs/msg/JointTra
 FIXED = "sensor_msgs/msg/CameraInfo"  # It has the arrays k[9], r[9] and p[12].
 
 
-def sent(kind, fields, constants=None):
-    """Return the message in which the inputs are 1, 2 and so on, as a receiver gets it."""
+def robot(kind, fields, constants):
     names = [f"u{i}" for i in range(len(fields))]
     parameters = {"rate": 50, "inputs": names, "outputs": ["y"]}
     parameters |= signal("y", "y", "std_msgs/msg/Float64", "data")
@@ -28,7 +28,12 @@ def sent(kind, fields, constants=None):
     if constants:
         parameters |= {f"messages.m.constants.{key}": x for key, x in constants.items()}
         parameters["messages.m.topic"] = "u"
-    config = Config(parameters)
+    return Config(parameters)
+
+
+def sent(kind, fields, constants=None):
+    """Return the message in which the inputs are 1, 2 and so on, as a receiver gets it."""
+    config = robot(kind, fields, constants)
     return received(config, config.messages)
 
 
@@ -82,14 +87,8 @@ def test_arrays_of_a_fixed_length_are_given_whole():
 @pytest.mark.parametrize(
     ("kind", "fields", "constants", "words"),
     [
-        (JOINTS, ["velocity[wheel]", "position[steer]"], {}, r"position\[0\], velocity\[1\] to 0"),
         (JOINTS, ["position[a]"], {"name": ["a", "b"]}, r"position\[1\]"),
         (JOINTS, ["position[a]"], {"name": ["b", "a"]}, "must begin with"),
-        (TRAJECTORY, ["points[0].positions[0]"], {}, r"positions\[elbow\]"),
-        (TRAJECTORY, ["points[0].velocities[a]"], {}, "name and position"),
-        (TRAJECTORY, ["points[1].positions[a]"], {}, "name and position"),
-        ("geometry_msgs/msg/PoseStamped", ["pose.position.z"], {}, "position.x, pose.position.y"),
-        (FIXED, ["k[0]"], {}, r"k\[1\], .* p\[11\] to 0"),
         ("std_msgs/msg/Float64MultiArray", ["data[2]"], {"data[0]": 1}, r"data\[1\] to 0"),
         (JOINTS, ["position[a]"], {"positon": 0}, "messages.m: .* Did you mean 'position'"),
         (JOINTS, ["position[a]"], {"effort": "none"}, "cannot take the text"),
@@ -104,13 +103,48 @@ def test_what_would_be_wrong_is_refused(kind, fields, constants, words):
         sent(kind, fields, constants)
 
 
+@pytest.mark.parametrize(
+    ("kind", "fields", "words"),
+    [
+        (JOINTS, ["velocity[wheel]", "position[steer]"], r"position\[0\], velocity\[1\] to 0"),
+        (TRAJECTORY, ["points[0].positions[0]"], r"positions\[elbow\]"),
+        (TRAJECTORY, ["points[0].velocities[a]"], "name and position"),
+        (TRAJECTORY, ["points[1].positions[a]"], "name and position"),
+        ("geometry_msgs/msg/PoseStamped", ["pose.position.z"], "position.x, pose.position.y"),
+        (FIXED, ["k[0]"], r"k\[1\], .* p\[11\] to 0"),
+    ],
+)
+def test_a_gap_gets_a_warning_unless_constants_were_to_fill_it(kind, fields, words):
+    with pytest.warns(UserWarning, match=words):
+        message = sent(kind, fields)
+    assert [Field(path).read(message) for path in fields] == [1, 2][: len(fields)]
+    with pytest.raises(ConfigError, match=words):
+        sent(kind, fields, {"header.frame_id": "base"})
+
+
+@pytest.mark.parametrize(
+    ("kind", "fields", "constants", "joints"),
+    [
+        (JOINTS, ["position[a]", "position[b]"], {}, {"a", "b"}),
+        (JOINTS, ["position[0]"], {"name": ["a", "b"], "position": 0}, {"a", "b"}),
+        (JOINTS, ["position[0]"], {}, set()),
+        (JOINTS, ["position[a]", "header.stamp.sec"], {}, set()),
+        (TRAJECTORY, ["points[0].positions[a]"], {}, set()),
+        ("geometry_msgs/msg/Twist", ["linear.x"], {}, set()),
+    ],
+)
+def test_a_command_has_joints_of_its_own_only_if_it_names_all(kind, fields, constants, joints):
+    inputs = robot(kind, fields, constants).inputs
+    assert own_joints(sent(kind, fields, constants), inputs) == joints
+
+
 def test_px4_gets_a_velocity_and_no_position_and_an_attitude_with_w_first():
     pytest.importorskip("px4_msgs", reason="px4_msgs is in no package index")
     config = Config.load(bundled_config("px4_offboard"))
     message = received(config, config.messages[:1])
     assert list(message.velocity) == [1, 2, 3]
     assert np.isnan([*message.position, *message.acceleration, message.yaw]).all()
-    with pytest.raises(ConfigError, match=r"position\[0\].* yaw, yawspeed to 0"):
+    with pytest.warns(UserWarning, match=r"position\[0\].* yaw, yawspeed to 0"):
         received(config, ())
     rest = {"yaw_sp_move_rate": 0, "thrust_body": [0.0, 0.0, -0.5]}
     message = sent("px4_msgs/msg/VehicleAttitudeSetpoint", ["q_d.roll", "q_d.yaw"], rest)

@@ -12,7 +12,7 @@ from ros_world import TOLERANT, base, world  # noqa: F401
 
 # isort: split
 from builtin_interfaces.msg import Duration
-from geometry_msgs.msg import Twist
+from geometry_msgs.msg import Pose, Twist
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy, qos_profile_sensor_data
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Bool, Float64, Float64MultiArray
@@ -164,6 +164,15 @@ def test_a_heartbeat_and_constants_go_with_each_command(world, base):
     assert all(message.data for message in world.more(beats, 40))
     assert 30 < len(twists) - before < 50
     assert all(math.isnan(message.linear.z) for message in twists)
+
+
+def test_a_height_alone_is_commanded_with_a_warning(world, base):
+    poses = world.listen(Pose, "lift")
+    lift = options("signals.drive", topic="lift", type="geometry_msgs/msg/Pose", field="position.z")
+    controller = world.controller(*TOLERANT, *lift)
+    world.until(lambda: any(pose.position.z for pose in poses))
+    [line] = [line for line in controller.output.splitlines() if "would also command" in line]
+    assert "WARN" in line and "position.x, position.y to 0" in line
 
 
 def test_qos_overrides_act_and_a_wrong_one_is_named(world, base):

@@ -8,9 +8,9 @@ from deepc_ros.config import Signal
 from deepc_ros.errors import suggest
 
 
-def several_publishers(node: Node, topic: str) -> str:
-    """Return a sentence that names the publishers on a topic, if there is more than one."""
-    if node.count_publishers(topic) < 2:
+def several_publishers(node: Node, topic: str, expected: int = 1) -> str:
+    """Return a sentence that names the publishers on a topic, if there are too many."""
+    if node.count_publishers(topic) <= expected:
         return ""
     names = sorted(info.node_name for info in node.get_publishers_info_by_topic(topic))
     return f"A second publisher is on {topic}: it has {', '.join(names)}."

@@ -31,7 +31,7 @@ class Link:
         self._sender = Sender(node, node.config.inputs)
         self._check_no_echo()
         self._applied = Listener(node, tuple(filter(None, node.config.applied)))
-        self._claim = Claim(node, [publisher.topic_name for publisher in self._sender.publishers])
+        self._claim = Claim(node, list(self._sender.joints), self._sender.joints)
         self._pausing, self._pause = Pausing(node), ""
         self.types = self._sender.types
         self._diagnostics = qos.create(node, "publisher", DiagnosticArray, "/diagnostics", 1)
@@ -166,8 +166,8 @@ class Link:
         return ""
 
     def _warnings(self, loop: Loop) -> Iterator[str]:
-        for publisher in self._sender.publishers:
-            if rivals := several_publishers(self._node, publisher.topic_name):
+        for topic in self._sender.joints:
+            if rivals := several_publishers(self._node, topic, 1 + self._claim.neighbours(topic)):
                 yield f"{rivals} The robot may obey either. Stop one, or put a multiplexer between."
         troubled = loop.state is not State.RUNNING or loop.safety.coasted > self._coasted
         self._coasted = loop.safety.coasted

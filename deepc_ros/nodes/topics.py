@@ -19,7 +19,7 @@ from deepc_ros.errors import ConfigError
 from deepc_ros.nodes import qos
 from deepc_ros.nodes.mailbox import Mailbox
 from deepc_ros.nodes.ticking_node import TickingNode
-from deepc_ros.runtime.message import blank_message, command_message
+from deepc_ros.runtime.message import blank_message, command_message, own_joints
 
 _JOINT_DEPTH = 100  # Several publishers may share a topic, each with joints of its own.
 
@@ -91,12 +91,14 @@ class Sender:
 
     Attributes:
         types: The type of each signal's field, such as "double".
+        joints: By each topic's full name, the `own_joints` of its message.
     """
 
     def __init__(self, node: TickingNode, signals: Sequence[Signal]) -> None:
         self.types = ["double"] * len(signals)
         self._clock, config = node.get_clock(), node.config
         self._outlets = []
+        self.joints: dict[str, frozenset[str]] = {}
         commands = tuple(signals) == config.inputs
         extras = config.messages if commands else ()
         for topic, members in by_topic(node, (*signals, *extras)).items():
@@ -104,7 +106,7 @@ class Sender:
             parts = [signal for _, signal in own]
             constants = [extras[index - len(signals)] for index, _ in members[len(own) :]]
             message, given = (
-                command_message(parts, constants, config.dt)
+                command_message(parts, constants, config.dt, node.log.warn)
                 if commands
                 else (blank_message(parts), set())
             )
@@ -116,6 +118,7 @@ class Sender:
                         raise ConfigError(f"{signal.type} has no header. Remove its frame_id.")
                     header.frame_id = frame
             publisher = qos.create(node, "publisher", type(message), topic, 1)
+            self.joints[publisher.topic_name] = own_joints(message, parts)
             writers = [(index, signal.field.writer(message)) for index, signal in own]
             stamp = None if "header.stamp.sec" in given else getattr(header, "stamp", None)
             counts = message.get_fields_and_field_types().get("timestamp") == "uint64"

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import contextlib
 import re
-from collections.abc import Iterator, Sequence
+import warnings
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -31,12 +32,19 @@ def blank_message(signals: Sequence[Signal]) -> Any:
 
 
 def command_message(
-    inputs: Sequence[Signal], extras: Sequence[Message], dt: float
+    inputs: Sequence[Signal],
+    extras: Sequence[Message],
+    dt: float,
+    warn: Callable[[str], None] = warnings.warn,
 ) -> tuple[Any, set[str]]:
     """Return a message with its constants, and the path of each number that is given.
 
+    A message may command more than was asked for, or lack what its usual receiver needs. Only the
+    user knows whether that does harm, so it goes to `warn`. But `extras` are meant to complete the
+    message, so with them it is an error.
+
     Raises:
-        ConfigError: The message would be ill formed, or command something that was not asked for.
+        ConfigError: A field or a constant is wrong, or `extras` leave such a gap.
     """
     message = blank_message(inputs)
     given: set[str] = set()
@@ -48,16 +56,46 @@ def command_message(
                 given.update(_set_constant(message, field, value))
     given.update(path for signal in inputs for path in _places(message, signal.field))
     if inputs and inputs[0].type == TRAJECTORY:
-        _complete_trajectory(message, inputs[0], dt)
+        _time_points(message, dt)
         given.add("header.stamp.sec")  # Zero means "at once", on any computer's clock.
-    for signal in inputs:
-        if unasked := [path for path in _meaningful(message, signal.field) if path not in given]:
-            raise ConfigError(
-                f"The message on {signal.topic} would also command {', '.join(unasked)} to 0, or "
-                "lack them. Make each an input, or give it under messages.NAME.constants, with "
-                "that topic. Many robots take .nan for a value that is not commanded."
-            )
+    for gap in _gaps(message, inputs, given):
+        if extras:
+            raise ConfigError(gap)
+        warn(gap)
     return message, given
+
+
+def own_joints(message: Any, inputs: Sequence[Signal]) -> frozenset[str]:
+    """Return the joints that a command names, or none if it may concern the whole robot.
+
+    Each input must stand right beside a list of names, as in a JointState. That is not so in a
+    JointTrajectory, which takes the place of the one before it for all joints.
+    """
+    joints: set[str] = set()
+    for signal in inputs:
+        owner, _, index = signal.field.reach(message)
+        names = joint_names(owner, None)
+        if not names or index is None or index >= len(names):
+            return frozenset()
+        joints.update(names)
+    return frozenset(joints)
+
+
+def _gaps(message: Any, inputs: Sequence[Signal], given: set[str]) -> Iterator[str]:
+    if inputs and inputs[0].type == TRAJECTORY:
+        joints = len(message.joint_names)
+        if not all(0 < len(point.positions) <= joints for point in message.points):
+            yield (
+                f"signals.{inputs[0].name}.field: joint_trajectory_controller needs each joint's "
+                "name and position. Write such as points[0].positions[elbow]."
+            )
+    meaningful = (path for signal in inputs for path in _meaningful(message, signal.field))
+    if unasked := [path for path in dict.fromkeys(meaningful) if path not in given]:
+        yield (
+            f"The message on {inputs[0].topic} would also command {', '.join(unasked)} to 0, or "
+            "lack them. Make each an input, or give it under messages.NAME.constants, with "
+            "that topic. Many robots take .nan for a value that is not commanded."
+        )
 
 
 def _meaningful(message: Any, field: Field) -> list[str]:
@@ -127,14 +165,9 @@ def _set_constant(message: Any, field: Field, value: Any) -> Iterator[str]:
         yield from _places(message, element)
 
 
-def _complete_trajectory(message: Any, signal: Signal, dt: float) -> None:
-    """Make it one that joint_trajectory_controller accepts. A point is due a period from now."""
+def _time_points(message: Any, dt: float) -> None:
+    """Make each point of a trajectory due a period after the one before, unless it has a time."""
     for number, point in enumerate(message.points, 1):
-        if not 0 < len(point.positions) <= len(message.joint_names):
-            raise ConfigError(
-                f"signals.{signal.name}.field: a trajectory controller needs each joint's name and "
-                "position. Write such as points[0].positions[elbow]."
-            )
         due = point.time_from_start
         if not due.sec and not due.nanosec:
             due.sec, due.nanosec = divmod(round(1e9 * number * dt), 10**9)
