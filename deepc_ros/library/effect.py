@@ -8,32 +8,45 @@ from deepc_ros.arrays import Array, triangular_factor
 from deepc_ros.library.contents import Contents
 
 _CHANCE = 6.0  # Standard deviations. Noise alone stays below this.
-_MOST_LAGS = 20
+_MOST_LAGS = 20  # In one test. With more, a weak effect would drown in their noise.
+_WINDOWS_PER_REGRESSOR = 8  # With fewer, a regression fits the noise.
 
 
 def inputs_have_effect(library: Contents) -> bool:
     """Say whether the inputs tell more about any output than its own past does (Granger's test).
 
-    Regress the output on its past and the disturbances, and then on k past inputs as well. If those
-    have no effect, (RSS_before - RSS_after) / (RSS_after / degrees of freedom) is chi-squared, with
-    the mean k and the variance 2 k. With too few windows to tell, the answer is yes.
+    The effect may come after any dead time that a window covers. With too few windows to tell, the
+    answer is yes.
     """
-    layout, grid = library.layout, library.layout.grid()
-    inputs, disturbances, outputs = layout.kinds
-    lags = min(_MOST_LAGS, layout.depth - 1, library.columns // (8 * (layout.m + layout.q + 1)))
+    layout = library.layout
+    regressors = library.columns // _WINDOWS_PER_REGRESSOR
+    lags = min(_MOST_LAGS, layout.depth - 1, regressors // (layout.m + layout.q + 1))
     if lags < 2:
         return True
-    causes = grid[: lags + layout.paired, inputs].ravel()
-    for output in range(outputs.start, outputs.stop):
-        others = np.r_[grid[:lags, output], grid[: lags + 1, disturbances].ravel()]
-        rows = unreduced_rows(library, np.r_[others, causes, grid[lags, output]])
-        rounding = np.diag(1e-8 * np.linalg.norm(rows, axis=1) + 1e-150)
-        # The squares of R's last column are what each regressor in turn explains, and the rest.
-        shares = triangular_factor(np.hstack([rows, rounding]).T)[:, -1] ** 2
-        statistic = shares[len(others) : -1].sum() / shares[-1] * (library.columns - len(rows))
-        if statistic > len(causes) + _CHANCE * np.sqrt(2 * len(causes)):
-            return True
-    return False
+    longest = layout.depth - 1 - lags
+    return any(
+        _inputs_explain(library, output, lags, delay)
+        for delay in (*range(0, longest, lags), longest)
+        for output in range(layout.m + layout.q, layout.signals)
+    )
+
+
+def _inputs_explain(library: Contents, output: int, lags: int, delay: int) -> bool:
+    """Regress an output on its past and the disturbances, and then on k earlier inputs as well.
+
+    The inputs are from `delay` ticks further back. If they have no effect, (RSS_before - RSS_after)
+    / (RSS_after / degrees of freedom) is chi-squared, with the mean k and the variance 2 k.
+    """
+    layout, grid = library.layout, library.layout.grid()
+    inputs, disturbances, _ = layout.kinds
+    causes, later = grid[: lags + layout.paired, inputs].ravel(), grid[delay:]
+    others = np.r_[later[:lags, output], later[: lags + 1, disturbances].ravel()]
+    rows = unreduced_rows(library, np.r_[others, causes, later[lags, output]])
+    rounding = np.diag(1e-8 * np.linalg.norm(rows, axis=1) + 1e-150)
+    # The squares of R's last column are what each regressor in turn explains, and the rest.
+    shares = triangular_factor(np.hstack([rows, rounding]).T)[:, -1] ** 2
+    statistic = shares[len(others) : -1].sum() / shares[-1] * (library.columns - len(rows))
+    return bool(statistic > len(causes) + _CHANCE * np.sqrt(2 * len(causes)))
 
 
 def unreduced_rows(library: Contents, rows: np.ndarray) -> Array:
