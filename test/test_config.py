@@ -162,13 +162,27 @@ def test_a_signal_that_is_not_listed_is_warned_about():
 
 
 @pytest.mark.parametrize(
+    ("block", "words"),
+    [
+        ("drive.aplied_from", "Did you mean 'signals.drive.applied_from.topic"),
+        ("speed.applied_from", "Unknown parameter"),
+    ],
+)
+def test_an_unknown_block_with_a_topic_is_passed_over_with_a_warning(block, words):
+    robot = config(signal(block, "x", ARRAY, "data[0]"))
+    [warning] = robot.warnings
+    assert warning.startswith(f"signals.{block} is not used") and words in warning
+    assert (robot.applied, robot.followed) == ((None,), (None,))
+
+
+@pytest.mark.parametrize(
     ("changes", "words"),
     [
+        ({"signals.drive.aplied_from.field": "x"}, "Unknown parameter"),
         (
-            {"signals.drive.aplied_from.topic": "x"},
-            "Did you mean 'signals.drive.applied_from.topic",
+            {"signals.drive.applied_from.topic": "x", "signals.drive.applied_from.feld": "y"},
+            "Did you mean 'signals.drive.applied_from.field",
         ),
-        ({"signals.speed.applied_from.topic": "x"}, "Unknown parameter"),
         ({"signals.drive.applied_from.field": "linear.y"}, "applied_from.topic is missing"),
         ({"signals.drive.applied_from.topic": "cmd_vel"}, "other than the signal's own"),
         ({"signals.drive.applied_from.topic": "odom"}, "A topic has one type"),

@@ -22,7 +22,14 @@ from deepc_ros.config.signals import (
     read_signal,
     read_source,
 )
-from deepc_ros.config.values import OPTION_PREFIX, UNSET, described_signals, expand, is_ours
+from deepc_ros.config.values import (
+    OPTION_PREFIX,
+    UNSET,
+    described_signals,
+    expand,
+    is_ours,
+    stray_blocks,
+)
 from deepc_ros.control.schedule_design import design_along
 from deepc_ros.control.settings import Settings
 from deepc_ros.data.recording import Recording
@@ -115,6 +122,7 @@ class Config:
             for name in described_signals(self.given, listed)
             if name not in listed
         ]
+        unused += stray_blocks(self.given, self.schema, listed)
         return unused + [
             f"{signal.name} has no reference, so it keeps its speed when {source.topic} falls "
             f"silent. For the robot to stop then, set signals.{signal.name}.reference to 0.0."

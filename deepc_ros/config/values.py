@@ -53,21 +53,38 @@ def message_names(given: Mapping[str, Any]) -> list[str]:
 
 def described_signals(given: Mapping[str, Any], listed: Sequence[str]) -> list[str]:
     """Return the names under `signals` that have a topic, and are no part of another signal."""
-    blocks = [
+    blocks = _blocks(given)
+    owners = tuple(f"{name}." for name in (*blocks, *listed))
+    return [name for name in blocks if name in listed or not name.startswith(owners)]
+
+
+def stray_blocks(
+    given: Mapping[str, Any], schema: Mapping[str, Parameter], listed: Sequence[str]
+) -> list[str]:
+    """Return a warning for each block with a topic that a signal in use has, but cannot have."""
+    owners = tuple(f"{name}." for name in listed)
+    return [
+        f"signals.{name} is not used. {_unknown(key, schema)}"
+        for name in _blocks(given)
+        if name.startswith(owners) and (key := f"signals.{name}.topic") not in schema
+    ]
+
+
+def _blocks(given: Mapping[str, Any]) -> list[str]:
+    return [
         key.removeprefix("signals.").removesuffix(".topic")
         for key in given
         if key.startswith("signals.") and key.endswith(".topic")
     ]
-    owners = tuple(f"{name}." for name in (*blocks, *listed))
-    return [name for name in blocks if name in listed or not name.startswith(owners)]
 
 
 def _check_signal_keys(
     given: Mapping[str, Any], schema: Mapping[str, Parameter], listed: list[str]
 ) -> None:
     described = described_signals(given, listed)
-    # A signal that is described but not listed is switched off, and its keys are passed over.
-    unused = tuple(f"signals.{name}." for name in described if name not in listed)
+    # A block with a topic that is not in use is switched off, and its keys are passed over.
+    blocks = (f"signals.{name}." for name in _blocks(given) if name not in listed)
+    unused = tuple(block for block in blocks if f"{block}topic" not in schema)
     for key in given:
         if key not in schema and not key.startswith(unused):
             raise _unknown(key, schema)
