@@ -89,6 +89,16 @@ def test_an_argument_replaces_what_the_config_says_only_if_it_is_given(world, ba
     assert world.ended(control) == 0
 
 
+def test_a_robot_is_controlled_though_the_plant_in_its_config_does_not_fit(world, base, ros2):
+    (world.folder / "robot.yaml").write_text(f'{MINIMAL_FILE}    simulator.plant: "arm"\n')
+    library().save(world.folder / "library.yaml")
+    control = ros2(*LAUNCH, "use_sim_time:=no")
+    world.says(control, "deepc_controller goes on without it")
+    base.tracks(0.2)
+    control.popen.send_signal(signal.SIGINT)
+    assert world.ended(control) == 0
+
+
 def test_the_quadrotor_is_collected_and_flies_a_figure_of_eight_in_wind(world, ros2):
     pytest.importorskip("mujoco", reason="the mujoco extra is not installed")
     from benchmarks.quadrotor import WIND, figure_of_eight

@@ -8,6 +8,7 @@ from typing import Any
 from launch.actions import (
     DeclareLaunchArgument,
     EmitEvent,
+    LogInfo,
     OpaqueFunction,
     RegisterEventHandler,
     Shutdown,
@@ -20,6 +21,8 @@ from launch_ros.parameter_descriptions import ParameterValue
 from launch_ros.substitutions import FindPackageShare
 
 from deepc_ros.nodes.launcher import VARIABLE, identity
+
+_TRUE, _FALSE = ("true", "yes", "on", "1"), ("false", "no", "off", "0")
 
 
 def describe(executable: str) -> LaunchDescription:
@@ -46,12 +49,17 @@ def _start(context: Any, executable: str) -> list[Any]:
     if given["use_sim_time"]:
         overrides["use_sim_time"] = _flag(given["use_sim_time"])
 
-    def node(name: str, on_success: list[Any]) -> Node:
-        def ended(event: Any, _: Any) -> list[Any]:
-            if event.returncode:  # An exception is the only way to make launch exit non-zero.
-                raise RuntimeError(f"{name} failed, and has said why above.")
-            return on_success
+    def main_ended(event: Any, _: Any) -> list[Any]:
+        if event.returncode:  # An exception is the only way to make launch exit non-zero.
+            raise RuntimeError(f"{executable} failed, and has said why above.")
+        return [Shutdown()]
 
+    def simulator_ended(event: Any, context: Any) -> list[Any]:
+        """The robot may be a real one, whose config still names a plant."""
+        text = f"deepc_simulator failed. {executable} goes on without it. Ctrl-C ends it."
+        return [LogInfo(msg=text)] if event.returncode and not context.is_shutdown else []
+
+    def node(name: str, ended: Any) -> Node:
         return Node(
             package="deepc_ros",
             executable=name,
@@ -62,7 +70,7 @@ def _start(context: Any, executable: str) -> list[Any]:
             on_exit=ended,
         )
 
-    main = node(executable, [Shutdown()])
+    main = node(executable, main_ended)
     # With a terminal, launch takes any SIGINT for a Ctrl-C that its nodes got too, and waits 5 s.
     interrupt = SignalProcess(signal_number=signal.SIGINT, process_matcher=lambda p: p is main)
 
@@ -71,10 +79,10 @@ def _start(context: Any, executable: str) -> list[Any]:
         return [EmitEvent(event=interrupt)] if event.due_to_sigint and started else []
 
     handler = RegisterEventHandler(OnShutdown(on_shutdown=shutting_down))
-    return [handler, node("deepc_simulator", []), main]
+    return [handler, node("deepc_simulator", simulator_ended), main]
 
 
 def _flag(text: str) -> bool:
-    if text.lower() not in ("true", "false", "1", "0"):
+    if text.lower() not in _TRUE + _FALSE:
         raise ValueError(f"use_sim_time is {text!r}. Give true or false.")
-    return text.lower() in ("true", "1")
+    return text.lower() in _TRUE
