@@ -23,6 +23,7 @@ class ReferenceTopic:
     def __init__(self, node: TickingNode, reference: Reference) -> None:
         self._log, self._reference = node.log, reference
         # Reliable, so that a reference sent once is not lost; best effort, for who offers no more.
+        # The reliable one is read last: with a depth of one, the other may hold an older message.
         self._mailboxes = [
             Mailbox(node, Float64MultiArray, "~/reference", reliable=reliable)
             for reliable in (False, True)
