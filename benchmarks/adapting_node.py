@@ -25,8 +25,8 @@ from benchmarks.rig import Rig
 from deepc_ros import Library
 from deepc_ros.library.change import Change, changed_columns
 from deepc_ros.library.updating import reduced, with_columns
-from deepc_ros.nodes.private import PrivateDomain
-from deepc_ros.nodes.topics import Mailbox
+from deepc_ros.nodes.hosting.private import PrivateDomain
+from deepc_ros.nodes.transport.mailbox import Mailbox
 
 _STAGE, _RESET, _WARM_UP = 50, 1000, 500  # In ticks.
 

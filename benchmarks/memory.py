@@ -22,7 +22,7 @@ from benchmarks.robots import collect
 from benchmarks.simulators.tasks import TASKS
 from deepc_ros import Library
 from deepc_ros.config import bundled_config, load_config
-from deepc_ros.nodes.private import PrivateDomain
+from deepc_ros.nodes.hosting.private import PrivateDomain
 from deepc_ros.simulation import rehearsal
 
 Robot = tuple[Path, Library, Callable[[], None]]  # Its config, its library, and one period of it.

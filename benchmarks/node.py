@@ -18,7 +18,7 @@ import numpy as np
 
 from benchmarks.harness import memory_mib
 from benchmarks.rig import Rig, cpu_seconds
-from deepc_ros.nodes.private import PrivateDomain
+from deepc_ros.nodes.hosting.private import PrivateDomain
 
 WARM_UP = 3.0
 

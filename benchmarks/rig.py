@@ -11,7 +11,7 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from std_msgs.msg import Float64MultiArray
 
 from deepc_ros.config import bundled_config, load_config
-from deepc_ros.nodes.private import PrivateDomain
+from deepc_ros.nodes.hosting.private import PrivateDomain
 from deepc_ros.simulation import rehearsal
 
 CONFIG = bundled_config("linear")

@@ -19,8 +19,8 @@ from std_msgs.msg import Float64MultiArray
 
 from benchmarks.harness import memory_mib
 from benchmarks.rig import Rig
-from deepc_ros.nodes.private import PrivateDomain
-from deepc_ros.nodes.topics import Mailbox
+from deepc_ros.nodes.hosting.private import PrivateDomain
+from deepc_ros.nodes.transport.mailbox import Mailbox
 
 WARM_UP_SECONDS = 15
 

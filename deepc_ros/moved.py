@@ -11,7 +11,8 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import Any
 
-# From the released place to the present one, below `deepc_ros`: a folder, a module or MODULE:NAME.
+# From a released place to the next one, below `deepc_ros`: a folder, a module or MODULE:NAME.
+# What moves again gets a second row, and its first one stays.
 MOVED = {
     "cli.plots": "report.plots",
     "cli.report": "report.html_report",
@@ -56,11 +57,33 @@ MOVED = {
     "library.file": "library.library_file",
     "library.verdict": "report.verdict",
     "library.windows": "library.hankel",
+    "nodes.adaptation_services": "nodes.interfaces.adaptation_services",
+    "nodes.arguments": "nodes.hosting.arguments",
     "nodes.base": "nodes.ticking_node",
+    "nodes.claim": "nodes.commanding.claim",
     "nodes.collector": "nodes.collector_node",
+    "nodes.console": "nodes.hosting.console",
     "nodes.controller": "nodes.controller_node",
+    "nodes.footprint": "nodes.hosting.footprint",
+    "nodes.graph": "nodes.transport.graph",
+    "nodes.launcher": "nodes.hosting.launcher",
+    "nodes.link": "nodes.commanding.link",
+    "nodes.log": "nodes.hosting.log",
+    "nodes.mailbox": "nodes.transport.mailbox",
     "nodes.main": "nodes.entry_points",
+    "nodes.main:stop_signals": "nodes.stop_signals:stop_signals",
+    "nodes.pausing": "nodes.commanding.pausing",
+    "nodes.private": "nodes.hosting.private",
+    "nodes.process": "nodes.hosting.process",
+    "nodes.qos": "nodes.transport.qos",
+    "nodes.reference_sources": "nodes.interfaces.reference_sources",
+    "nodes.reference_topic": "nodes.interfaces.reference_topic",
     "nodes.simulator": "nodes.simulator_node",
+    "nodes.stop_signals": "nodes.hosting.stop_signals",
+    "nodes.telemetry": "nodes.interfaces.telemetry",
+    "nodes.topics": "nodes.transport.topics",
+    "nodes.topics:Mailbox": "nodes.mailbox:Mailbox",
+    "nodes.worker": "nodes.hosting.worker",
     "plants.rehearsal": "simulation.rehearsal",
     "plants.simulation": "simulation.simulation",
     "plants.simulation:PLANTS": "simulation.plant:PLANTS",
@@ -85,15 +108,22 @@ def forward(module: str) -> Callable[[str], Any]:
     return find
 
 
-def _present_module(module: str) -> str:
+def _next_module(module: str) -> str:
     path = module.removeprefix(_ROOT)
     folder, _, file = path.rpartition(".")
     return _ROOT + MOVED.get(path, f"{MOVED[folder]}.{file}" if folder in MOVED else path)
 
 
+def _present_module(module: str) -> str:
+    following = _next_module(module)
+    return module if following == module else _present_module(following)
+
+
 def _present_name(module: str, name: str) -> tuple[str, str]:
-    home, _, new_name = MOVED.get(f"{module.removeprefix(_ROOT)}:{name}", "").partition(":")
-    return (_ROOT + home, new_name) if home else (_present_module(module), name)
+    owner, dot, member = name.partition(".")  # A function may have become a method.
+    home, _, new_owner = MOVED.get(f"{module.removeprefix(_ROOT)}:{owner}", "").partition(":")
+    following = (_ROOT + home, new_owner + dot + member) if home else (_next_module(module), name)
+    return following if following == (module, name) else _present_name(*following)
 
 
 class _MovedModule(ModuleType):

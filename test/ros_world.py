@@ -21,7 +21,7 @@ from rclpy.parameter import Parameter
 from rclpy.qos import qos_profile_sensor_data
 from robots import MINIMAL_FILE, Lag, library
 
-from deepc_ros.nodes.private import PrivateDomain
+from deepc_ros.nodes.hosting.private import PrivateDomain
 
 PATIENCE = 60.0
 # The test's own robot may be held up on a busy computer. That must not count as a dead sensor.

@@ -7,7 +7,7 @@ from robots import MINIMAL, MINIMAL_FILE
 from deepc_ros.config import load_config
 from deepc_ros.config.parameter_file import applies, read_sections
 from deepc_ros.errors import ConfigError
-from deepc_ros.nodes.private import PrivateDomain
+from deepc_ros.nodes.hosting.private import PrivateDomain
 
 SPELLINGS = [
     *("1e-4", "1E3", "1.", ".5", "-.5e+2", "+3", "010", "08", "0x1F", "1_000", "12345e67", "0.0"),

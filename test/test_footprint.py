@@ -11,7 +11,7 @@ from robots import MINIMAL_FILE, config, library
 from deepc_ros import Controller
 from deepc_ros.arrays import triangular_factor
 from deepc_ros.control.problem import formulate
-from deepc_ros.nodes.arguments import library_argument, without_libraries
+from deepc_ros.nodes.hosting.arguments import library_argument, without_libraries
 
 
 def test_ros_gets_the_command_line_without_a_library_unless_that_holds_more(tmp_path):
@@ -29,7 +29,7 @@ def test_ros_gets_the_command_line_without_a_library_unless_that_holds_more(tmp_
 def test_the_deferred_parts_of_numpy_are_not_loaded_with_scipy_but_still_work():
     program = """
 import sys
-from deepc_ros.nodes.footprint import defer_unused_numpy, map_large_blocks
+from deepc_ros.nodes.hosting.footprint import defer_unused_numpy, map_large_blocks
 map_large_blocks()
 defer_unused_numpy()
 import numpy, scipy.linalg

@@ -8,7 +8,7 @@ import sys
 
 import pytest
 
-from deepc_ros.nodes.locks import Locks
+from deepc_ros.nodes.commanding.locks import Locks
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the nodes need Linux")
 DOMAIN = 1000 + os.getpid()  # No real node has it, and no other run of this test.

@@ -28,8 +28,8 @@ from std_msgs.msg import Bool, Float64MultiArray
 from std_srvs.srv import SetBool
 
 from deepc_ros import Library, Recording
-from deepc_ros.nodes.children import module_command
-from deepc_ros.nodes.launcher import VARIABLE, identity
+from deepc_ros.nodes.hosting.children import module_command
+from deepc_ros.nodes.hosting.launcher import VARIABLE, identity
 from deepc_ros.readers.recording_table import load_recordings
 
 
@@ -296,7 +296,7 @@ def test_an_argument_beats_a_section_for_the_node_and_an_unlisted_signal_is_name
 def test_ctrl_c_during_the_report_is_no_failure_and_the_library_has_its_verdict(world, base):
     slow_report = """
 import signal, time
-from deepc_ros.nodes.stop_signals import stop_signals
+from deepc_ros.nodes.hosting.stop_signals import stop_signals
 signal.pthread_sigmask(signal.SIG_BLOCK, stop_signals())
 from deepc_ros.report import html_report
 html_report.write_report = lambda *_, **__: (print("drawing", flush=True), time.sleep(60))

@@ -12,11 +12,11 @@ from robots import config
 
 from deepc_ros import Recording
 from deepc_ros.config import bundled_config
-from deepc_ros.nodes import private
 from deepc_ros.nodes.archive import Archive
-from deepc_ros.nodes.arguments import control_command
-from deepc_ros.nodes.launcher import VARIABLE, Launcher, is_launcher
-from deepc_ros.nodes.private import PrivateDomain
+from deepc_ros.nodes.hosting import private
+from deepc_ros.nodes.hosting.arguments import control_command
+from deepc_ros.nodes.hosting.launcher import VARIABLE, Launcher, is_launcher
+from deepc_ros.nodes.hosting.private import PrivateDomain
 from deepc_ros.readers.recording_table import load_recordings
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -124,7 +124,7 @@ def test_a_node_runs_no_file_of_the_working_folder(tmp_path, by_hand):
 def test_a_private_domain_takes_a_middleware_that_stays_on_this_computer(monkeypatch):
     pytest.importorskip("rclpy", reason="ROS 2 is not installed")
     program = f"""
-from deepc_ros.nodes.private import PrivateDomain
+from deepc_ros.nodes.hosting.private import PrivateDomain
 with PrivateDomain() as domain:
     assert domain.start("simulator", "--params-file", "{bundled_config("turtlebot")}").wait() == 0
     import rclpy
@@ -145,7 +145,7 @@ def test_a_private_domain_warns_of_a_middleware_that_may_not_stay(monkeypatch):
 
 @pytest.mark.parametrize("reaped", [False, True])
 def test_a_launcher_that_ended_before_its_node_began_is_gone(monkeypatch, reaped):
-    program = "from deepc_ros.nodes.launcher import identity; print(identity(), end='')"
+    program = "from deepc_ros.nodes.hosting.launcher import identity; print(identity(), end='')"
     with subprocess.Popen([sys.executable, "-c", program], cwd=ROOT, **CAPTURE) as process:
         monkeypatch.setenv(VARIABLE, process.stdout.read())
         process.wait() if reaped else os.waitid(os.P_PID, process.pid, os.WEXITED | os.WNOWAIT)

@@ -17,7 +17,7 @@ from rosgraph_msgs.msg import Clock
 # Replaces each solve, once the file "now" exists. It starts before the entry point does.
 INJECT = """
 import os, pathlib, signal
-from deepc_ros.nodes.stop_signals import stop_signals
+from deepc_ros.nodes.hosting.stop_signals import stop_signals
 signal.pthread_sigmask(signal.SIG_BLOCK, stop_signals())
 signal.signal(signal.SIGINT, signal.SIG_IGN)  # As in a background job of a shell script.
 from deepc_ros import Controller

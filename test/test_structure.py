@@ -12,6 +12,9 @@ from pathlib import Path
 
 import pytest
 
+from deepc_ros import moved
+from deepc_ros.control import window
+
 ROOT = Path(__file__).parents[1]
 # A folder imports only from those before it. "" stands for the helpers beside them.
 FOLDERS = ["", "data", "readers", "library", "control", "config", "runtime", "plants"]
@@ -21,7 +24,9 @@ FILES = {
     for path in (ROOT / "deepc_ros").rglob("*.py")
 }
 RELEASED = [
-    line.split() for line in (ROOT / "test/samples/names_v0.1.txt").read_text().splitlines()[1:]
+    pytest.param(line.split(), id=f"{version} {line.split()[0]}")
+    for version in ("0.1", "0.2")
+    for line in (ROOT / f"test/samples/names_v{version}.txt").read_text().splitlines()[1:]
 ]
 
 
@@ -66,7 +71,7 @@ def test_no_two_files_share_a_name():
     assert [name for name, count in names.items() if count > 1] == []
 
 
-@pytest.mark.parametrize("line", RELEASED, ids=lambda line: line[0])
+@pytest.mark.parametrize("line", RELEASED)
 def test_a_released_name_imports_from_its_released_path_and_warns_if_it_moved(line):
     path, *names = line
     try:
@@ -100,6 +105,29 @@ print(deepc_ros.data.table.file.Table.__name__)
     done = subprocess.run([sys.executable, "-c", program], cwd=ROOT, capture_output=True, text=True)
     assert done.stdout.split() == ["True", "5", "collect", "Table"], done.stderr
     assert "Use deepc_ros.runtime.control_loop.ControlLoop" in done.stderr
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        {"first": "second", "second": "control.window"},
+        {"first": "second", "second:Window": "third:Pane", "third:Pane": "control.window:Window"},
+        {"first:Window": "second:Window", "second": "control.window"},
+        {"first": "folder.window", "folder": "control"},
+    ],
+)
+def test_a_name_that_moved_twice_is_found_and_its_last_place_is_given(rows, monkeypatch):
+    monkeypatch.setattr(moved, "MOVED", rows)
+    with pytest.warns(DeprecationWarning, match="Use deepc_ros.control.window.Window") as caught:
+        assert moved.forward("deepc_ros.first")("Window") is window.Window
+    assert len(caught) == 1
+
+
+def test_a_module_that_moved_twice_imports_and_is_patched_at_its_last_place(monkeypatch):
+    monkeypatch.setattr(moved, "MOVED", {"first": "second", "second": "control.window"})
+    monkeypatch.setattr(importlib.import_module("deepc_ros.first"), "Window", 5)
+    del sys.modules["deepc_ros.first"], sys.modules["deepc_ros"].first
+    assert window.Window == 5
 
 
 @pytest.mark.parametrize("path", ["deepc_ros.control.nothing", "deepc_ros.data.table.nothing"])

@@ -11,7 +11,7 @@ import pytest
 from robots import config, library
 
 from deepc_ros import Controller, DeepcError, Settings
-from deepc_ros.nodes.worker import Worker, in_worker
+from deepc_ros.nodes.hosting.worker import Worker, in_worker
 
 
 def test_a_controller_from_the_worker_plans_as_one_built_here(solver):

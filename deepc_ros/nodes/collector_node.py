@@ -10,11 +10,11 @@ from deepc_ros.data.recording import Recording
 from deepc_ros.errors import DeepcError
 from deepc_ros.library.library import Library
 from deepc_ros.nodes.archive import Archive
-from deepc_ros.nodes.arguments import control_command
-from deepc_ros.nodes.link import Link
-from deepc_ros.nodes.qos import unused_overrides
-from deepc_ros.nodes.stop_signals import interruptible
+from deepc_ros.nodes.commanding.link import Link
+from deepc_ros.nodes.hosting.arguments import control_command
+from deepc_ros.nodes.hosting.stop_signals import interruptible
 from deepc_ros.nodes.ticking_node import TickingNode
+from deepc_ros.nodes.transport.qos import unused_overrides
 from deepc_ros.readers.reading import Reading, without_spikes
 from deepc_ros.report.forecast import Forecast, forecast
 from deepc_ros.report.html_report import write_report

@@ -17,15 +17,15 @@ from deepc_ros.control.solvers import backend_named
 from deepc_ros.errors import DeepcError
 from deepc_ros.library.library import Library
 from deepc_ros.library.library_file import PREFIX as LIBRARY_PREFIX
-from deepc_ros.nodes.adaptation_services import AdaptationServices
-from deepc_ros.nodes.link import Link
-from deepc_ros.nodes.qos import unused_overrides
-from deepc_ros.nodes.reference_sources import ReferenceSources
-from deepc_ros.nodes.reference_topic import ReferenceTopic
-from deepc_ros.nodes.telemetry import Telemetry
+from deepc_ros.nodes.commanding.link import Link
+from deepc_ros.nodes.hosting.worker import Worker, in_worker
+from deepc_ros.nodes.interfaces.adaptation_services import AdaptationServices
+from deepc_ros.nodes.interfaces.reference_sources import ReferenceSources
+from deepc_ros.nodes.interfaces.reference_topic import ReferenceTopic
+from deepc_ros.nodes.interfaces.telemetry import Telemetry
 from deepc_ros.nodes.ticking_node import TickingNode, release_memory
-from deepc_ros.nodes.topics import Listener
-from deepc_ros.nodes.worker import Worker, in_worker
+from deepc_ros.nodes.transport.qos import unused_overrides
+from deepc_ros.nodes.transport.topics import Listener
 from deepc_ros.runtime.adaptation import Adaptation
 from deepc_ros.runtime.commands import Commands
 from deepc_ros.runtime.control_loop import ControlLoop

@@ -16,7 +16,7 @@ import numpy as np
 from deepc_ros.arrays import Array
 from deepc_ros.config import Config, bundled_config, load_config
 from deepc_ros.errors import DeepcError
-from deepc_ros.nodes.private import PrivateDomain, stay_on_this_computer
+from deepc_ros.nodes.hosting.private import PrivateDomain, stay_on_this_computer
 from deepc_ros.readers.recording_table import load_recordings
 from deepc_ros.report.run_view import save_plot, tracking_errors
 from deepc_ros.simulation.rehearsal import Trace
@@ -90,7 +90,8 @@ def _watch(node: Any, config: Config, controller: subprocess.Popen[Any]) -> Run:
     from diagnostic_msgs.msg import DiagnosticArray
     from std_msgs.msg import Float64MultiArray
 
-    from deepc_ros.nodes.topics import Listener, Mailbox
+    from deepc_ros.nodes.transport.mailbox import Mailbox
+    from deepc_ros.nodes.transport.topics import Listener
 
     signals = config.inputs + config.outputs
     listener, latest = Listener(node, signals), np.full(len(signals), np.nan)

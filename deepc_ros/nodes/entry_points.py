@@ -8,9 +8,9 @@ import signal
 import sys
 
 from deepc_ros.errors import DeepcError
-from deepc_ros.nodes.footprint import defer_unused_numpy, map_large_blocks
-from deepc_ros.nodes.launcher import Launcher
-from deepc_ros.nodes.stop_signals import stop_signals
+from deepc_ros.nodes.hosting.footprint import defer_unused_numpy, map_large_blocks
+from deepc_ros.nodes.hosting.launcher import Launcher
+from deepc_ros.nodes.hosting.stop_signals import stop_signals
 
 _USAGE = """\
 usage: deepc_collector  --ros-args --params-file robot.yaml -p library_file:=library.yaml
@@ -63,7 +63,7 @@ def _run(role: str) -> int:
     try:
         map_large_blocks()
         defer_unused_numpy()
-        from deepc_ros.nodes.process import run
+        from deepc_ros.nodes.hosting.process import run
 
         module = importlib.import_module(f"deepc_ros.nodes.{role}_node")
         return run(getattr(module, f"{role.title()}Node"), launcher)

@@ -20,7 +20,7 @@ from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 from launch_ros.substitutions import FindPackageShare
 
-from deepc_ros.nodes.launcher import VARIABLE, identity
+from deepc_ros.nodes.hosting.launcher import VARIABLE, identity
 
 _TRUE, _FALSE = ("true", "yes", "on", "1"), ("false", "no", "off", "0")
 

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import math
 
-from deepc_ros.nodes import qos
 from deepc_ros.nodes.ticking_node import TickingNode
-from deepc_ros.nodes.topics import Listener, Sender
+from deepc_ros.nodes.transport import qos
+from deepc_ros.nodes.transport.topics import Listener, Sender
 from deepc_ros.simulation.simulation import Simulation
 
 _LONGEST_CATCH_UP = 1.0  # Seconds. Beyond this the clock has jumped, and the plant takes one step.

@@ -16,8 +16,8 @@ from rclpy.parameter import Parameter
 from deepc_ros.config import Config
 from deepc_ros.config.values import UNSET
 from deepc_ros.errors import ConfigError, DeepcError
-from deepc_ros.nodes.arguments import library_argument, lost_overrides, missed_sections
-from deepc_ros.nodes.log import Log
+from deepc_ros.nodes.hosting.arguments import library_argument, lost_overrides, missed_sections
+from deepc_ros.nodes.hosting.log import Log
 
 
 class TickingNode(Node):

@@ -9,12 +9,12 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 
 from deepc_ros.config import Signal
 from deepc_ros.errors import ConfigError
-from deepc_ros.nodes import qos
-from deepc_ros.nodes.claim import Claim
-from deepc_ros.nodes.graph import look_for, several_publishers
-from deepc_ros.nodes.pausing import Pausing
+from deepc_ros.nodes.commanding.claim import Claim
+from deepc_ros.nodes.commanding.pausing import Pausing
 from deepc_ros.nodes.ticking_node import TickingNode
-from deepc_ros.nodes.topics import Listener, Sender
+from deepc_ros.nodes.transport import qos
+from deepc_ros.nodes.transport.graph import look_for, several_publishers
+from deepc_ros.nodes.transport.topics import Listener, Sender
 from deepc_ros.runtime.feedback import Feedback
 from deepc_ros.runtime.loop import Loop
 from deepc_ros.runtime.safety import State

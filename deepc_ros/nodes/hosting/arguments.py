@@ -14,7 +14,7 @@ from deepc_ros.config.parameter_file import NODES, Sections, applies, parse_over
 from deepc_ros.errors import DeepcError
 from deepc_ros.library.library import Library
 from deepc_ros.library.library_file import PREFIX as LIBRARY_PREFIX
-from deepc_ros.nodes.launcher import VARIABLE
+from deepc_ros.nodes.hosting.launcher import VARIABLE
 
 
 def parameter_files(argv: Sequence[str]) -> list[Path]:

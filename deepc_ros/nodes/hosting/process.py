@@ -16,10 +16,10 @@ from rclpy.executors import Executor, SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
 
 from deepc_ros.errors import ConfigError
-from deepc_ros.nodes.arguments import explain_refusal, without_libraries
-from deepc_ros.nodes.console import never_blocking
-from deepc_ros.nodes.launcher import Launcher
-from deepc_ros.nodes.stop_signals import stop_signals
+from deepc_ros.nodes.hosting.arguments import explain_refusal, without_libraries
+from deepc_ros.nodes.hosting.console import never_blocking
+from deepc_ros.nodes.hosting.launcher import Launcher
+from deepc_ros.nodes.hosting.stop_signals import stop_signals
 from deepc_ros.nodes.ticking_node import TickingNode, release_memory
 
 _SECOND = 1_000_000_000

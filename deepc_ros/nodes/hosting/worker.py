@@ -16,7 +16,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 from deepc_ros.errors import DeepcError
-from deepc_ros.nodes.children import module_command
+from deepc_ros.nodes.hosting.children import module_command
 
 Result = TypeVar("Result")
 

@@ -13,7 +13,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from deepc_ros.errors import DeepcError
-from deepc_ros.nodes.children import PACKAGE_PARENT, module_command
+from deepc_ros.nodes.hosting.children import PACKAGE_PARENT, module_command
 
 _DOMAINS = range(20, 102)  # Higher ones collide with Linux's ephemeral ports.
 # These obey ROS_AUTOMATIC_DISCOVERY_RANGE. rmw_zenoh does not: it joins the computer's router.

@@ -12,9 +12,9 @@ from deepc_ros.config import Signal
 from deepc_ros.config.signals import TRAJECTORY, trajectory_column
 from deepc_ros.data.fields import AbsentError, message_class
 from deepc_ros.errors import DataError
-from deepc_ros.nodes.mailbox import Inbox
 from deepc_ros.nodes.ticking_node import TickingNode
-from deepc_ros.nodes.topics import Members, by_topic, depth_for
+from deepc_ros.nodes.transport.mailbox import Inbox
+from deepc_ros.nodes.transport.topics import Members, by_topic, depth_for
 from deepc_ros.runtime.control_loop import ControlLoop
 from deepc_ros.runtime.message import blank_message
 from deepc_ros.runtime.reference import Reference

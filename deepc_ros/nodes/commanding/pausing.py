@@ -7,8 +7,8 @@ from typing import Any
 
 from std_msgs.msg import Bool
 
-from deepc_ros.nodes.mailbox import Inbox, Mailbox
 from deepc_ros.nodes.ticking_node import TickingNode
+from deepc_ros.nodes.transport.mailbox import Inbox, Mailbox
 
 
 class Pausing:

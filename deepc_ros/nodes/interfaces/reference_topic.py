@@ -9,8 +9,8 @@ from std_msgs.msg import Float64MultiArray
 
 from deepc_ros.arrays import Array
 from deepc_ros.errors import DataError
-from deepc_ros.nodes.mailbox import Mailbox
 from deepc_ros.nodes.ticking_node import TickingNode
+from deepc_ros.nodes.transport.mailbox import Mailbox
 from deepc_ros.runtime.reference import Reference
 
 _IDLE_AFTER = 1.0  # Seconds. While messages come, the topic is read at every tick.

@@ -10,7 +10,7 @@ from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
-from deepc_ros.nodes import qos
+from deepc_ros.nodes.transport import qos
 
 
 class _NeverExecuted(ReentrantCallbackGroup):

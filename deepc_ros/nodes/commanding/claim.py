@@ -20,9 +20,9 @@ from dataclasses import dataclass
 
 from std_msgs.msg import String
 
-from deepc_ros.nodes.locks import Joints, Locks
-from deepc_ros.nodes.mailbox import Mailbox
+from deepc_ros.nodes.commanding.locks import Joints, Locks
 from deepc_ros.nodes.ticking_node import TickingNode
+from deepc_ros.nodes.transport.mailbox import Mailbox
 
 _SILENCE = 0.7  # Seconds of listening after which nobody has a claim.
 _IN_FLIGHT = 0.3  # A claim that is heard this soon may be from a node that has just left.

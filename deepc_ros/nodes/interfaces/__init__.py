@@ -1,0 +1,1 @@
+"""What the controller offers to other nodes: references, telemetry and services."""
