@@ -134,6 +134,20 @@ def test_it_goes_on_after_a_pause_in_which_its_driver_restarted_with_zeros():
     assert run.loop.state == "running"
 
 
+def test_after_a_leap_in_a_pause_it_is_not_sent_until_the_value_has_stayed_for_three_seconds():
+    run = Run(Arm)
+    run.loop.paused = True
+    run.go(1)
+    run.robot.y = run.robot.received = MOVED
+    run.go(DT)
+    run.loop.paused = False
+    run.go(2.8)
+    assert np.isnan(run.sent[-round(2.8 / DT) :])[:, 0].all()
+    assert "joint1 has not been steady" in run.loop.reason
+    run.go(0.4)
+    assert run.sent[-1] == pytest.approx(MOVED, abs=0.002)
+
+
 def test_wide_limits_do_not_let_it_snap_back_from_a_small_move():
     wide = {"signals.command1.min": -6.28, "signals.command1.max": 6.28}
     run, place = Run(Arm, changes=wide), POSE + np.array([0.2, 0])

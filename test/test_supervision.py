@@ -144,12 +144,20 @@ def test_behind_a_new_smoother_it_settles_or_stops(heading, applied):
     assert run.loop.state == "stopped" or run.robot.yaw == pytest.approx(heading, abs=0.02)
 
 
-@pytest.mark.parametrize(("gain", "delay"), [(4, 2), (10, 0), (3, 3)])
-def test_a_limit_cycle_stops_it(gain, delay):
+@pytest.mark.parametrize(
+    ("gain", "delay", "words"),
+    [
+        (4, 2, "drive keeps oscillating"),
+        (10, 0, "drive keeps oscillating"),
+        (2, 4, "drive keeps oscillating"),
+        (3, 3, "speed leapt from"),  # One swing is so wide that it is caught before the sixth.
+    ],
+)
+def test_a_limit_cycle_stops_it(gain, delay, words):
     run = Run(Base, [0.2, 0])
     late = [np.array([0.2, 0])] * delay
     run.fault(30, actuator=lambda u: (late.append(u), gain * late.pop(0))[1])
-    stopped(run)
+    stopped(run, words)
 
 
 def test_a_slow_limit_cycle_is_named():
@@ -205,6 +213,14 @@ def test_an_unstable_robot_that_is_beyond_saving_is_stopped():
 def test_an_output_that_stays_outside_its_limits_stops_it(limit, words):
     run = Run(Base, [0.3, 0], limit | {"signals.drive.max": 0.2}, seconds=10)
     stopped(run, words, "does not come back")
+
+
+def test_an_output_that_is_slowly_coming_back_within_its_limits_is_no_stop():
+    slow = {"signals.speed.min": 0.5, "signals.drive.rate_max": 0.002}
+    run = Run(Base, [0.6, 0], slow, seconds=0)
+    assert run.go(8)[:, 0].max() < 0.35
+    assert run.go(8)[-1, 0] > 0.49
+    assert run.loop.state == "running", run.loop.reason
 
 
 def test_a_soft_limit_may_give_way_to_a_reference_beyond_it():
