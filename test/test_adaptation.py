@@ -202,6 +202,22 @@ def test_a_swap_at_rest_under_a_load_moves_nothing():
     assert np.abs(after - before[-50:].mean()).max() < 5 * before[-50:].std()
 
 
+@pytest.mark.parametrize("dies", [True, False])
+def test_a_swap_waits_while_a_motor_does_not_answer(dies):
+    """A swap would restart the watch on that motor, and so put off its stop."""
+    loop, cart, reviews = with_scripted_reviews()
+    run(loop, cart, [0.1] * 60)
+    cart.gain = 0.0
+    while run(loop, cart, [0.1])[0, 0] < 0.25:  # The controller pushes, and nothing answers.
+        assert loop.state == "running"
+    reviews.jobs[0].set_result(finding_for(1.2))
+    run(loop, cart, [0.1])
+    assert (loop.state, loop.adaptation.updates) == ("running", 0)
+    cart.gain = 0.0 if dies else 1.2
+    run(loop, cart, [0.1] * 40)
+    assert (loop.state, loop.adaptation.updates) == (("stopped", 0) if dies else ("running", 1))
+
+
 def test_a_library_that_makes_the_loop_oscillate_is_given_up_before_a_stop():
     loop, cart, reviews = with_scripted_reviews()
     reviews.jobs[0].set_result(finding_for(0.2))
@@ -253,6 +269,18 @@ def test_a_library_whose_loop_would_have_thin_margins_is_refused():
     assert review({}).version.change.delay == 4
     bold = review({"signals.drive.rate_weight": 1e-3})
     assert (bold.version, bold.refused, "margins" in bold.text) == (None, True, True)
+
+
+@pytest.mark.parametrize("robot", [{"gain": 0.12, "pole": 0.5}, {"gain": 40.0, "pole": 0.985}])
+def test_a_robot_that_begins_a_step_as_recorded_but_ends_far_off_is_not_learnt(robot):
+    """Its gain one tick ahead is within bounds, so only its whole step response shows the fault."""
+    cart, u = Cart(**robot), steps(5000, 0.2)[::10]
+    y = [(cart.measure(), cart.apply([each]))[0] for each in u]
+    runs = [Recording(u, y, 0.025)[first:][:150] for first in (0, 110, 220, 330)]
+    settings = config().settings(False)
+    finding = Review(recorded(), recorded(), None, Change(np.ones(1)), settings, "osqp")(runs)
+    assert (finding.version, finding.refused) == (None, True)
+    assert "no longer resembles" in finding.text
 
 
 def test_a_reset_returns_to_the_recorded_library(tripled):

@@ -21,6 +21,8 @@ from deepc_ros import (
     Settings,
 )
 from deepc_ros.cli.main import main
+from deepc_ros.control.blend import blend
+from deepc_ros.control.plan import Plan
 from deepc_ros.data.recording_file import save_recordings
 from deepc_ros.export.firmware import make_firmware
 from deepc_ros.library.prediction import step_response
@@ -133,6 +135,35 @@ def test_a_blended_command_meets_the_limits_exactly(solver):
     assert (min(commands), max(commands)) == pytest.approx((-0.3, 0.1))
     assert -0.3 <= min(commands) <= max(commands) <= 0.1
     assert np.abs(np.diff(commands)).max() <= 0.07 + 1e-12
+
+
+@pytest.mark.parametrize("failure", ["timeout", "interrupted", "infeasible"])
+@pytest.mark.parametrize("success", ["solved", "softened"])
+@pytest.mark.parametrize("share", [0.1, 0.9])
+def test_a_blend_with_a_plan_that_failed_has_failed(failure, success, share):
+    good, bad = (Plan(np.ones((3, 1)), each, 0.0, np.ones, (3,)) for each in (success, failure))
+    assert blend(good, bad, share).status == blend(bad, good, share).status == failure
+
+
+@pytest.mark.parametrize("schedule", ["angle", 1])
+def test_a_schedule_along_the_second_output_follows_that_one(schedule):
+    robot, rng = Pendulum(), np.random.default_rng(0)
+    u, y = np.linspace(-0.1, 0.7, 2500) + rng.uniform(-0.3, 0.3, 1250).repeat(2), []
+    for command in u:
+        y.append([rng.normal(0, 0.01), *robot.measure()])
+        robot.apply([command + 0.5 * max(0, 2 * command - robot.speed)])
+    run = Recording(u, y, 0.025, output_names=["hum", "angle"])
+    settings = Settings(output_weight=[0.0, 1.0])
+    along = Controller.from_data([run], settings, schedule=schedule, past=6, horizon=10)
+    found = along.library.schedule
+    assert (found.signal, found.name, found.points[-1] > 1) == (1, "angle", True)
+    inputs, outputs = np.zeros((6, 1)), np.tile([0.0, found.edges[-1]], (6, 1))
+    lowest, highest, planned = (
+        each.solve(inputs, outputs, [0.0, 1.0]).u
+        for each in (*(Controller(found.libraries[i], settings) for i in (0, -1)), along)
+    )
+    assert planned == pytest.approx(highest)
+    assert planned != pytest.approx(lowest, rel=0.1)
 
 
 def test_outside_them_all_it_says_so_and_goes_on():

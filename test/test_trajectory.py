@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from disobedient import DT, POSE, Arm, Base, Run
+from disobedient import DT, POSE, Arm, Base, Heading, Run
 from scipy.interpolate import CubicHermiteSpline
 
 from deepc_ros import Config
@@ -32,6 +32,17 @@ def test_a_new_one_begins_at_the_present_reference(first):
     assert np.abs(np.diff(path)).max() < 0.03  # A jump would be 0.25.
     assert run.robot.y == pytest.approx([0.6, POSE[1]], abs=0.003)
     assert (run.loop.state, reference.trajectories) == ("running", {})
+
+
+def test_an_angle_goes_the_short_way_from_point_to_point():
+    run, headings = Run(Heading, [0, 2.8], seconds=10), []
+    points = np.array([-3.0, 3.0, -2.8])  # Each is across the seam at pi from the one before.
+    run.loop.reference.follow(1, Trajectory(np.array([2.0, 4.0, 6.0]), points))
+    for _ in range(4):
+        run.go(2)
+        headings.append(run.robot.yaw)
+    assert headings == pytest.approx(np.r_[points, points[-1]] % (2 * np.pi), abs=0.05)
+    assert run.loop.state == "running"
 
 
 def test_a_long_way_to_the_first_point_does_not_carry_a_moving_joint_far_out():
