@@ -88,10 +88,8 @@ def test_a_log_has_the_right_period_and_says_if_that_is_assumed(file, form):
 @pytest.mark.parametrize(
     ("header", "row", "unit"),
     [
-        ("Time,u,y\n", "{ms},{u},{y}", "ms"),
         ("t,count,u,y\n", "{us},8{k:06},{u},{y}", "us"),
         ("t,u,y\n", "12{us},{u},{y}", "us"),  # It looks like seconds since 1970.
-        ("tick,u,y\n", "{ms},{u},{y}", "ms"),
     ],
 )
 def test_an_unlikely_period_is_a_question_which_an_option_settles(file, header, row, unit):
@@ -101,13 +99,66 @@ def test_an_unlikely_period_is_a_question_which_an_option_settles(file, header, 
     assert not assert_right(read(file, "u", "y", time_unit=unit)).assumptions
 
 
+@pytest.mark.parametrize("title", ["time", "Time", "t", "tick", "timestamp"])
+@pytest.mark.parametrize("step", [5, 10, 20, 60, 300])
+def test_long_steps_with_no_unit_are_assumed_to_be_seconds_until_an_option_says(file, title, step):
+    write_table(file, f"{title},u,y", step * K, U, Y)
+    [assumption] = assert_right(read(file, "u", "y"), step).assumptions
+    assert "--time-unit" in assumption
+    assert not assert_right(read(file, "u", "y", time_unit="ms"), step / 1000).assumptions
+    assert_right(read(file, "u", "y", dt=step / 1000), step / 1000)  # As a config's rate does.
+
+
+@pytest.mark.parametrize(
+    ("title", "times", "dt"),
+    [
+        ("time", 1_700_000_000 + 90 * K, 90),
+        ("time", 1_700_000_000 + 1000 * K, 1000),
+        ("timestamp", 1_700_000_000_000 + 90_000 * K, 90),
+        ("time", 10**10 * K, 10),
+        ("encoder", 2000 * K, 1),
+        ("x-axis", 2000 * K, 1),
+        ("second", K // 50, 1),
+        ("PAR1", 0 * K, 1),
+    ],
+)
+def test_a_doubtful_clock_is_an_assumption_and_no_refusal(file, title, times, dt):
+    assert assert_right(
+        read(write_table(file, f"{title},u,y", times, U, Y), "u", "y"), dt
+    ).assumptions
+
+
+def test_a_stamp_in_two_columns_stays_one_whatever_the_unit_given(file):
+    write_table(file, "sec,nanosec,u,y", 7 + K // 50, K % 50 * 20_000_000, U, Y)
+    assert_right(read(file, "u", "y", time_unit="ns"))
+
+
+def test_numbers_may_count_a_serial_monitors_labels_as_columns(file):
+    file.write_text(text("", "u: {u} y: {y}"))
+    assert "counted as columns" in str(assert_right(read(file, "2", "4", dt=0.02)).notes)
+
+
+def test_files_are_joined_across_a_leap_of_their_clock(tmp_path):
+    times = 41 + T + 1e9 * (K >= 100)
+    command = write_table(tmp_path / "a.csv", "time (s),u", times + 0.001, U)
+    output = write_table(tmp_path / "b.csv", "time (s),y", times, Y)
+    recordings = read([command, output], "u", "y").recordings
+    assert [part.y[:, 0].tolist() for part in recordings] == [Y[:100].tolist(), Y[100:].tolist()]
+
+
+@pytest.mark.slow
+def test_a_table_with_a_header_may_have_any_number_of_columns(file):
+    write_table(file, "u,y" + ",c" * 10_001, U[:4], [f"{y}" + "," * 10_001 for y in Y[:4]])
+    assert read(file, "u", "y").recordings[0].y[:, 0].tolist() == Y[:4].tolist()
+
+
 def test_an_option_beats_what_the_file_says_and_is_never_passed_over(file):
     file.write_text(text("time_s,nanos,u,y\n", "{ms},8{k:06},{u},{y}"))
     assert_right(read(file, "u", "y", time_unit="ms"))
     file.write_text(text("# dt = 0.5\nu,y\n", "{u},{y}"))
     assert_right(read(file, "u", "y", dt=0.02))
-    with pytest.raises(DataError, match="no time is found"):
-        read(file, "u", "y", time_unit="ms")
+    [warning] = assert_right(read(file, "u", "y", time_unit="ms"), dt=0.5).assumptions
+    assert "no time is found" in warning
 
 
 @pytest.mark.parametrize(
@@ -150,6 +201,7 @@ def test_one_absurd_time_is_named_by_its_line_and_costs_one_sample(file, row, ti
     assert not reading.dropped and reading.recordings[0].dt == 0.02
 
 
+@pytest.mark.slow
 def test_too_many_columns_are_refused_with_the_limit(file):
     file.write_text(("1.5," * 100_000 + "\n") * 3)
     with pytest.raises(DataError, match="limit of 10,000 columns"):

@@ -143,7 +143,7 @@ def _bearing_unknown_types(file: Path, folder: Path) -> Iterator[Path]:
                 file = Path(shutil.copyfile(file, folder / "known.db3"))
                 with contextlib.closing(sqlite3.connect(file, isolation_level=None)) as copy:
                     copy.execute(f"DELETE {unknown}")
-    strict = storage_mcap.get_msgdef
+    strict: Any = getattr(storage_mcap, "get_msgdef", None)  # Early releases of 0.11 have none.
 
     def lenient(schema: Any) -> Any:
         try:
@@ -151,7 +151,7 @@ def _bearing_unknown_types(file: Path, folder: Path) -> Iterator[Path]:
         except KeyError:
             return strict(None)
 
-    with patch.object(storage_mcap, "get_msgdef", lenient):
+    with patch.object(storage_mcap, "get_msgdef", lenient, create=True):
         yield file
 
 

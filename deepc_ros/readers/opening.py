@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
 import re
 from pathlib import Path
 from types import ModuleType
+from typing import Any
 
 from deepc_ros.errors import DataError
 from deepc_ros.readers import array_files, bag, bag_storage, ulog
@@ -30,9 +32,14 @@ def opened(path: Path, selection: Selection) -> Table | Path:
     if array_files.is_array_file(path, start):
         names = [name for source in selection.sources for name in (source.name, source.column)]
         return array_files.as_table(path, start, list(filter(None, names)))
-    return Table(
-        path, encoding=selection.encoding, separator=selection.separator, decimal=selection.decimal
-    )
+    marks: dict[str, Any] = {"separator": selection.separator, "decimal": selection.decimal}
+    table = Table(path, encoding=selection.encoding, **marks)
+    numbers = [float(source.column) for source in selection.sources if source.column.isdecimal()]
+    if table.serial and max(numbers, default=0) > table.shape.width:
+        with contextlib.suppress(DataError):  # Such numbers count the labels and arrows too.
+            table = Table(path, encoding=selection.encoding, plain=True, **marks)
+            table.notes.append("A serial monitor's labels and arrows are counted as columns.")
+    return table
 
 
 def log_reader(path: Path) -> ModuleType:

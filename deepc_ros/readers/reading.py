@@ -218,12 +218,13 @@ def _joined(
         part = _read(
             table, replace(selection, inputs=(source,), outputs=(), disturbances=()), notes, True
         )
-        if len(part.runs) > 1 or part.runs[0][0].times[0] == 0:
+        times, values = np.hstack([(series.times, series.values) for (series,) in part.runs])
+        if times[0] == 0 or (np.diff(times) < 0).any():
             raise DataError(
                 f"{table.path} holds only some of the signals, and its time starts from 0, so it "
                 "cannot be matched with the other files. Put the signals in one table."
             )
-        run += part.runs[0]
+        run.append(Series(part.runs[0][0].name, times, values))
         names += part.names
     notes.append("Each file holds other signals, so the files are joined by time.")
     return [_Contents([run], names)]

@@ -6,7 +6,7 @@ from deepc_ros.errors import DataError
 
 TABLE_BYTES = 4 * 2**30
 LINE_CHARACTERS = 2**20
-COLUMNS = 10_000
+COLUMNS = 10_000  # Of a table without a header.
 UNPACKED_BYTES = 64 * 2**30  # Of one compressed file of a bag.
 SAMPLES = 20_000_000  # Rows of a table, messages on the chosen topics, or ticks.
 

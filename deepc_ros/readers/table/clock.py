@@ -41,10 +41,10 @@ _PERIOD = re.compile(  # A cell that names a period or a rate, and a number. Eit
 )
 _CERTAIN = re.compile(r"time|timestamp|time stamp|datetime|date time|zeit|tiempo|temps")
 _LIKELY = re.compile(
-    r"\b(t|ts|tout|\w*time|times|\w*stamp|date|datum|zeit\w*|temps|tempo|tiempo|tijd|tid|czas"
-    r"|elapsed|x value|x axis|clock|secs?|seconds?|ms|millis|micros"
-    r"|\u0432\u0440\u0435\u043c\u044f|\u65f6\u95f4|\u6642\u9593)\b"
+    r"\b(t|ts|\w*time|times|\w*stamp|date|datum|zeit\w*|temps|tempo|tiempo|tijd|tid|czas|elapsed"
+    r"|clock|secs?|seconds|ms|millis|micros|\u0432\u0440\u0435\u043c\u044f|\u65f6\u95f4|\u6642\u9593)\b"
 )
+_POSSIBLE = re.compile(r"\b(tout|x value|x axis|second)\b")
 
 
 class Clock:
@@ -53,6 +53,7 @@ class Clock:
     def __init__(self, table: Table, index: int, nanoseconds: int | None = None) -> None:
         self._table, self._index, self._nanoseconds = table, index, nanoseconds
         self._label = table.label(index)
+        self.is_a_guess = False  # Whether the column may as well be no time at all.
         self._dates = DateColumn((str(table.path), self._label)) if _dated(table, index) else None
         self.readers: dict[int, ColumnReader] = {index: self._dates or table.numbers(index)}
         if nanoseconds is not None:
@@ -91,14 +92,15 @@ class Clock:
     def _likely_unit(self, times: Array, dt: float | None, line: int) -> str:
         step, epoch, title = interval(times), _epoch_unit(times), self._table.title(self._index)
         stamps = str(self._table.shape.titles).lower().count("timestamp")
-        slow = step * UNITS[epoch] if epoch and stamps < 2 else math.nan
+        slow = step * UNITS[epoch] if epoch else math.nan
+        dated = slow < 1e4 or (slow + 1) % 60 < 2  # Any other step is that of an uptime.
         guesses = [  # The first that is true counts.
             *((u, dt and 0.9 * step * UNITS[u] < dt < 100 * step * UNITS[u]) for u in _SMALL),
-            (epoch, slow < 61 or (slow + 1) % 60 < 2),  # Any other step is that of an uptime.
-            ("ns", 1e6 <= step < 1e9 * UNLIKELY and epoch in (None, "s")),
+            (epoch, dated and (stamps < 2 or epoch != "s" or step < 100)),
+            ("ns", step >= 1e6),
             ("ms", self._table.serial and 1 <= step < 500),  # A board's millis().
-            ("s", step < UNLIKELY),
             ("us", _words(title) == "timestamp" and (1e4 if stamps == 1 else 100) <= step < 1e6),
+            ("s", step < 500 or dated),
         ]
         doubt = f"in any unit, with steps of {step:g}"
         if 25569 < times[0] < 73051 and (re.search(r"\bdat", _words(title)) or _like_days(step)):
@@ -120,13 +122,15 @@ def find_clock(table: Table, selection: Selection, signals: Collection[int]) -> 
         return Clock(table, *(table.find(name.strip()) for name in pair))
     free = [index for index in range(table.shape.width) if index not in signals]
     claims = {index: claim for index in free if (claim := _evidence(table, index, selection))}
-    if not claims and selection.time_unit:
-        raise DataError(f"{table.path}: --time-unit is given, but no time is found. Give --time.")
     if not claims:
         return None
     index = max(claims, key=lambda index: (_advances(table, index), claims[index]))
-    paired = selection.time_unit in (None, "s") and _has_nanoseconds(table, index)
-    return Clock(table, index, index + 1 if paired else None)
+    in_seconds = selection.time_unit in (None, "s") or 0 in np.diff(_sample(table, index))
+    clock = Clock(
+        table, index, index + 1 if in_seconds and _has_nanoseconds(table, index) else None
+    )
+    clock.is_a_guess = claims[index] < 2 and bool(table.title(index)) and not table.serial
+    return clock
 
 
 def stated_period(table: Table) -> float | None:
@@ -156,8 +160,8 @@ def _stated_unit(table: Table, index: int) -> str | None:
     return None
 
 
-def _evidence(table: Table, index: int, selection: Selection) -> int:
-    """Rank a column's claim to be the time. 0 is none."""
+def _evidence(table: Table, index: int, selection: Selection) -> float:
+    """Rank a column's claim to be the time. 0 is none, and under 2 is a guess."""
     names = [_words(title) for title in _titles(table, index)]
     column = table.shape.column(index)
     if 2 * len(column) < len(table.shape.sample):
@@ -173,6 +177,8 @@ def _evidence(table: Table, index: int, selection: Selection) -> int:
         return 0
     if any(map(_LIKELY.search, names)):
         return 2
+    if any(map(_POSSIBLE.search, names)):
+        return 1.5
     even = np.mean(np.abs(steps / (np.median(steps) or math.inf) - 1) < 0.5) > 0.8
     if index > 0 or not even or selection.time_unit:
         return int(index == 0 and even)

@@ -59,15 +59,23 @@ def _times(
     notes: list[str],
 ) -> tuple[Array, float | None]:
     """Return each row's time, and the period if the rows are simply taken to be that far apart."""
-    if clock is None:
-        dt = _row_period(table, selection.dt, notes)
-    else:
-        times = clock.seconds(
-            columns, selection.time_unit, selection.dt or stated_period(table), notes
-        )
-        if not _too_coarse(times, columns.values[indices[-1]]):
-            return times, None
-        dt = _despite_coarse_time(table, times, columns.lines, selection.dt, notes)
+    dt, expected = None, selection.dt or stated_period(table)
+    if clock is not None:
+        own: list[str] = []
+        try:
+            times = clock.seconds(columns, selection.time_unit, expected, own)
+            if _too_coarse(times, columns.values[indices[-1]]):
+                dt = _despite_coarse_time(table, times, columns.lines, selection.dt, own)
+            notes += own
+            if dt is None:
+                return times, None
+        except DataError as doubt:
+            if not clock.is_a_guess:
+                raise
+            notes.append(Assumption(f"A column that may be the time is not used. {doubt}"))
+    elif selection.time_unit:
+        notes.append(Assumption("--time-unit is not used, as no time is found. Give --time."))
+    dt = dt or _row_period(table, selection.dt, notes)
     _check_filled(table, indices, columns)
     times = dt * np.arange(len(columns.lines), dtype=np.float64)
     if all(_ends_with_its_sum(columns.values[index]) for index in indices):

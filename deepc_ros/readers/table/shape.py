@@ -55,12 +55,6 @@ class Shape:
 
 
 def find_shape(path: Path, head: list[str], separator: str | None) -> Shape:
-    for number, line in enumerate(head, 1):
-        if max(len(line.split()), *map(line.count, ",;|\t")) > size_limits.COLUMNS:
-            raise DataError(
-                f"{path}, line {number} is above the limit of {size_limits.COLUMNS:,} columns. "
-                "Export fewer. Transpose it if its signals run across: one row per sample."
-            )
     separator = separator or find_separator(path, head)
     rows = each_line(head, separator)
     valued = [(line, row) for line, row in rows if count_values(row) and not is_comment(row)]
@@ -76,10 +70,11 @@ def find_shape(path: Path, head: list[str], separator: str | None) -> Shape:
     sample = [row for line, row in valued if line >= first]
     if not titles and counts_columns(sample):
         titles, first = [sample.pop(0)], first + 1
-    if not titles and usual > max(100, 10 * len(head)):
+    if not titles and usual > min(max(100, 10 * len(head)), size_limits.COLUMNS):
         raise DataError(
             f"{path} has {len(sample)} rows of {usual} cells, so its signals seem to run across. "
-            "Transpose it: one row per sample."
+            "Transpose it: one row per sample. A table without a header has a limit of "
+            f"{size_limits.COLUMNS:,} columns, and of ten for each row."
         )
     width = max([usual, *map(len, titles)])
     return Shape(separator, titles, first, sample, width, numeric, least, head[: first - 1])

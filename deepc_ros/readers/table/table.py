@@ -49,12 +49,14 @@ class Table:
         separator: str | None = None,
         decimal: str | None = None,
         lines: Callable[[], Iterator[str]] | None = None,
+        plain: bool = False,
     ) -> None:
-        """`lines` gives the text of a file that is not text."""
+        """`lines` gives the text of a file that is not text. `plain` rules out a serial monitor."""
         self.path, self._decimal = path, decimal
+        self.notes: list[str] = []
         self._text = raw = lines or (lambda: text.lines(path, encoding))
         head = list(itertools.islice(raw(), shape.HEAD_LINES))
-        serial = Serial([line for line in head[-200:] if len(line) < 2000])
+        serial = Serial([line for line in head[-200:] if len(line) < 2000 and not plain])
         self.serial = serial.found
         if serial.found:
             self._text, head = lambda: map(serial.row, raw()), list(map(serial.row, head))
@@ -104,6 +106,7 @@ class Table:
         empty: dict[int, list[np.ndarray]] = {index: [] for index in readers}
         lines: list[Array] = []
         text_lines: list[int] = []
+        notes += self.notes
         for block in self._blocks(notes):
             numbers = [line for line, _ in block]
             rows = self._whole_rows(block, text_lines)

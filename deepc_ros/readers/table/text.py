@@ -21,7 +21,7 @@ _NOT_TEXT = {
     b"\xd0\xcf\x11\xe0": "a spreadsheet workbook. Save it as CSV",
     b"\x1f\x8b": "compressed with gzip. Unpack it first",
     b"\x89HDF": "HDF5. Save the data as CSV, or with numpy.savez",
-    b"PAR1": "Parquet. Save the data as CSV",
+    b"PAR1\x15": "Parquet. Save the data as CSV",
     b"TDSm": "LabVIEW's TDMS. Save the data as CSV",
     b"\xa3\x95\x80": "an ArduPilot log. Export it with `mavlogdump.py --format csv --types TYPE`",
 }
