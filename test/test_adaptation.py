@@ -12,13 +12,13 @@ from changing import ADAPT, SCHEDULED, VOLTS, Cart, adapting, recorded, rms, run
 from robots import config, signal
 
 from deepc_ros import CollectionLoop, Controller, ControlLoop, DeepcError, Library, Recording
-from deepc_ros.control.review import Finding, Review, Version
+from deepc_ros.control.choosing.review import Finding, Review, Version
 from deepc_ros.library.change import Change, changed_columns, fit_change
 from deepc_ros.library.load_observer import LoadObserver
 from deepc_ros.library.prediction import step_response
 from deepc_ros.library.updating import reduced, with_columns
 from deepc_ros.plants.linear import LinearPlant, random_plant
-from deepc_ros.runtime.adaptation import Adaptation, at_once
+from deepc_ros.runtime.adapting.adaptation import Adaptation, at_once
 
 
 def towards(cart, **goals):

@@ -12,7 +12,7 @@ from test_standby import Pendulum
 from benchmarks import margins
 from deepc_ros import Config, Controller, ControlLoop, Library, Recording, Settings
 from deepc_ros.config import bundled_config
-from deepc_ros.control.design import design
+from deepc_ros.control.choosing.design import design
 from deepc_ros.report.forecast import forecast
 from deepc_ros.report.verdict import assess
 from deepc_ros.simulation import rehearsal

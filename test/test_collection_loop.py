@@ -9,9 +9,9 @@ from robots import Bench, Lag, config, not_a_number, signal, silent
 from deepc_ros import Controller, Library, Recording
 from deepc_ros.config import bundled_config, load_config
 from deepc_ros.errors import ConfigError
+from deepc_ros.runtime.collecting.excitation import excitation
 from deepc_ros.runtime.collection_loop import CollectionLoop
 from deepc_ros.runtime.control_loop import ControlLoop
-from deepc_ros.runtime.excitation import excitation
 from deepc_ros.simulation.simulation import Simulation
 
 KINDS = ["uniform", "prbs", "multisine"]

@@ -10,10 +10,10 @@ from robots import GAIN, Bench, Lag, config, library, not_a_number, signal, sile
 from deepc_ros import Controller
 from deepc_ros.errors import ConfigError, DataError
 from deepc_ros.runtime.collection_loop import CollectionLoop
-from deepc_ros.runtime.commands import Commands
 from deepc_ros.runtime.control_loop import ControlLoop
-from deepc_ros.runtime.gap import fill_gap
-from deepc_ros.runtime.reference import Reference
+from deepc_ros.runtime.planning.gap import fill_gap
+from deepc_ros.runtime.planning.reference import Reference
+from deepc_ros.runtime.sending.commands import Commands
 
 STEADY = 0.2 / GAIN
 PAST, RIDE = 6, 5

@@ -11,7 +11,7 @@ from deepc_ros import Config
 from deepc_ros.config import bundled_config
 from deepc_ros.data.fields import Field
 from deepc_ros.errors import ConfigError
-from deepc_ros.runtime.message import command_message, own_joints
+from deepc_ros.runtime.sending.message import command_message, own_joints
 
 pytest.importorskip("trajectory_msgs", reason="ROS 2 is not installed")
 

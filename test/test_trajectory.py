@@ -7,7 +7,7 @@ from scipy.interpolate import CubicHermiteSpline
 
 from deepc_ros import Config
 from deepc_ros.errors import ConfigError, DataError
-from deepc_ros.runtime.trajectory import Trajectory
+from deepc_ros.runtime.planning.trajectory import Trajectory
 
 
 @pytest.mark.parametrize("seed", range(5))

@@ -170,7 +170,7 @@ def _sources(args: argparse.Namespace, config: Config | None, role: str) -> tupl
 
 
 def _library(args: argparse.Namespace, config: Config | None, reading: Reading) -> Library:
-    from deepc_ros.control.schedule_design import design_along
+    from deepc_ros.control.choosing.schedule_design import design_along
     from deepc_ros.library.library import Library
 
     if not reading.recordings:

@@ -30,7 +30,7 @@ from deepc_ros.config.values import (
     is_ours,
     stray_blocks,
 )
-from deepc_ros.control.schedule_design import design_along
+from deepc_ros.control.choosing.schedule_design import design_along
 from deepc_ros.control.settings import Settings
 from deepc_ros.data.recording import Recording
 from deepc_ros.errors import ConfigError, LibraryError

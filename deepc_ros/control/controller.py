@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from deepc_ros.arrays import Array, frozen
+from deepc_ros.control.choosing.schedule_design import design_along
 from deepc_ros.control.defaults import resolve
 from deepc_ros.control.law import Law
 from deepc_ros.control.plan import Plan
 from deepc_ros.control.recorded_range import within_recorded_range
-from deepc_ros.control.schedule_design import design_along
 from deepc_ros.control.scheduled_law import ScheduledLaw
 from deepc_ros.control.settings import Settings
 from deepc_ros.control.solvers import backend_named

@@ -19,9 +19,9 @@ from deepc_ros.readers.reading import Reading, without_spikes
 from deepc_ros.report.forecast import Forecast, forecast
 from deepc_ros.report.html_report import write_report
 from deepc_ros.report.verdict import Verdict, assess
+from deepc_ros.runtime.collecting.experiment import Experiment
 from deepc_ros.runtime.collection_loop import CollectionLoop
-from deepc_ros.runtime.experiment import Experiment
-from deepc_ros.runtime.safety import State
+from deepc_ros.runtime.tick import State
 
 
 class CollectorNode(TickingNode):
@@ -57,7 +57,7 @@ class CollectorNode(TickingNode):
     def each_second(self) -> None:
         samples, wanted = self._loop.samples, self._loop.wanted
         self._link.report({"samples": samples, "samples_wanted": wanted})
-        if self._loop.safety.state is State.RUNNING:
+        if self._loop.state is State.RUNNING:
             left = (wanted - samples) * self.config.dt
             bar = ("#" * (20 * samples // wanted)).ljust(20, ".")
             every = max(1.5, wanted * self.config.dt / 25)

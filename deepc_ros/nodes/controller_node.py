@@ -26,11 +26,11 @@ from deepc_ros.nodes.interfaces.telemetry import Telemetry
 from deepc_ros.nodes.ticking_node import TickingNode, release_memory
 from deepc_ros.nodes.transport.qos import unused_overrides
 from deepc_ros.nodes.transport.topics import Listener
-from deepc_ros.runtime.adaptation import Adaptation
-from deepc_ros.runtime.commands import Commands
+from deepc_ros.runtime.adapting.adaptation import Adaptation
 from deepc_ros.runtime.control_loop import ControlLoop
 from deepc_ros.runtime.feedback import Feedback
-from deepc_ros.runtime.reference import Reference
+from deepc_ros.runtime.planning.reference import Reference
+from deepc_ros.runtime.sending.commands import Commands
 
 SUCCESS, FAILURE = TransitionCallbackReturn.SUCCESS, TransitionCallbackReturn.FAILURE
 
@@ -216,8 +216,6 @@ class ControllerNode(LifecycleNode, TickingNode):
             return
         if self._loop is not None:
             self._loop.hand_over(self._controller)
-        elif self._adaptation:
-            self._adaptation.follow(self._controller)
         self.log.info("The new settings are in force.", "settings", every=1)
 
 

@@ -13,8 +13,8 @@ from deepc_ros.arrays import Array
 from deepc_ros.config import Config
 from deepc_ros.data.recording import Recording
 from deepc_ros.errors import ConfigError
+from deepc_ros.runtime.collecting.experiment import Experiment
 from deepc_ros.runtime.events import Event, Kind, Response, gravest
-from deepc_ros.runtime.experiment import Experiment
 from deepc_ros.runtime.loop import Loop
 from deepc_ros.runtime.tick import Source, Tick
 

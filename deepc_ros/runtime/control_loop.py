@@ -13,13 +13,13 @@ from deepc_ros.config import Config
 from deepc_ros.control.controller import Controller
 from deepc_ros.control.plan import Plan
 from deepc_ros.library.library import Library
-from deepc_ros.runtime.adaptation import Adaptation
+from deepc_ros.runtime.adapting.adaptation import Adaptation
 from deepc_ros.runtime.events import Event, Kind, Response, gravest
-from deepc_ros.runtime.gap import History
 from deepc_ros.runtime.loop import Loop
-from deepc_ros.runtime.planner import Planner
-from deepc_ros.runtime.reference import Reference
-from deepc_ros.runtime.solves import Solves
+from deepc_ros.runtime.planning.history import History
+from deepc_ros.runtime.planning.planner import Planner
+from deepc_ros.runtime.planning.reference import Reference
+from deepc_ros.runtime.planning.solves import Solves
 from deepc_ros.runtime.standby import Standby
 from deepc_ros.runtime.supervision.supervisor import Supervisor
 from deepc_ros.runtime.tick import LAST_PLAN, PLAN, Source, State, Tick
@@ -172,7 +172,7 @@ class ControlLoop(Loop):
                 self._drop_plan()  # While `y` is still the last value that was believed.
             if planner.plan is None or ended:
                 history.clear()  # No plan is ever made from a window with a leap in it.
-        gap = len(history.gap)
+        gap = len(history.gap.commands)
         history.believe(values, planner.predicted(gap) if gap else None)
         y, d = history.split(values)
         if self.paused:
@@ -187,14 +187,14 @@ class ControlLoop(Loop):
 
     def _lateness(self) -> Event | None:
         """Answering a value that is overdue for renewal would upset the robot."""
-        is_late = self.sensors.silence > _DUE and self._history.may_wait and not self.paused
+        is_late = self.sensors.silence > _DUE and self._history.gap.may_grow and not self.paused
         return Event(Kind.LATE) if is_late and self.state is State.RUNNING else None
 
     def _leap(self, values: Array) -> Event | None:
         leaps = self.supervisor.leaps
         if self.applied.ignored:  # The plan says nothing of what another's command will do.
             leaps.restart()
-        output = leaps.find(values.tolist(), self._history.age, self._planner.expected)
+        output = leaps.find(values.tolist(), self._history.gap.ticks, self._planner.expected)
         if output is None:
             return None
         in_control = (self.plan is not None or self.standby.active) and not self.paused

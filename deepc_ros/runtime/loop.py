@@ -11,13 +11,13 @@ from numpy.typing import ArrayLike
 from deepc_ros.arrays import Array, as_floats
 from deepc_ros.config import Config, Signal
 from deepc_ros.errors import DataError
-from deepc_ros.runtime.applied import Applied
-from deepc_ros.runtime.clock import Clock
-from deepc_ros.runtime.commands import Commands
 from deepc_ros.runtime.events import Event, Kind, Response, gravest
-from deepc_ros.runtime.holding import servos
 from deepc_ros.runtime.safety import Safety
-from deepc_ros.runtime.sensors import Sensors
+from deepc_ros.runtime.sending.commands import Commands
+from deepc_ros.runtime.sending.holding import servos
+from deepc_ros.runtime.sensing.applied import Applied
+from deepc_ros.runtime.sensing.pace import Pace
+from deepc_ros.runtime.sensing.sensors import Sensors
 from deepc_ros.runtime.tick import Source, State, Tick
 
 Arrivals = list[tuple[int, float]]  # A signal's index in `Loop.sensors`, and its new value.
@@ -46,7 +46,7 @@ class Loop(abc.ABC):
         self._servos = servos(config)
         for servo in self._servos:
             self.sensors.observers[servo.output].append(servo.observe)
-        self._clock, self._steps = Clock(config), 0
+        self._pace, self._steps = Pace(config), 0
         self.last_tick = Tick(self.state, self.source, self.reason, self.commands.last)
 
     @property
@@ -86,7 +86,7 @@ class Loop(abc.ABC):
 
     def tick(self, now: float) -> Array:
         """Return the command for the tick that was due at `now` seconds. It must be sent."""
-        missed, events = self._clock.check(now)
+        missed, events = self._pace.check(now)
         kept = 0 if events else missed  # The ticks through which the robot kept the last command.
         elapsed = (1 + kept) * self.config.dt
         jumped = bool(events)

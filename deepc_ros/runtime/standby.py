@@ -9,7 +9,7 @@ from deepc_ros.config import Config
 from deepc_ros.library.library import Library
 from deepc_ros.runtime.events import Kind, Response, gravest
 from deepc_ros.runtime.feedback import Feedback
-from deepc_ros.runtime.sensors import Sensors
+from deepc_ros.runtime.sensing.sensors import Sensors
 from deepc_ros.runtime.supervision.supervisor import Supervisor
 from deepc_ros.runtime.tick import Source, Tick
 

@@ -14,7 +14,7 @@ from deepc_ros.errors import DeepcError
 from deepc_ros.library.library import Library
 from deepc_ros.runtime.collection_loop import CollectionLoop
 from deepc_ros.runtime.control_loop import ControlLoop
-from deepc_ros.runtime.safety import State
+from deepc_ros.runtime.tick import State
 from deepc_ros.simulation.plant import PlantClass
 from deepc_ros.simulation.simulation import Simulation
 

@@ -15,9 +15,10 @@ from deepc_ros.nodes.ticking_node import TickingNode
 from deepc_ros.nodes.transport import qos
 from deepc_ros.nodes.transport.graph import look_for, several_publishers
 from deepc_ros.nodes.transport.topics import Listener, Sender
+from deepc_ros.runtime.events import Response
 from deepc_ros.runtime.feedback import Feedback
 from deepc_ros.runtime.loop import Loop
-from deepc_ros.runtime.safety import State
+from deepc_ros.runtime.tick import Source, State, Tick
 
 _LEVELS = {State.RUNNING: DiagnosticStatus.OK, State.STOPPED: DiagnosticStatus.ERROR}
 
@@ -37,7 +38,8 @@ class Link:
         self._diagnostics = qos.create(node, "publisher", DiagnosticArray, "/diagnostics", 1)
         self.loop: Loop | None = None
         self.latest: Loop | None = None  # The same, but it stays after `detach`.
-        self._state = State.WAITING
+        self._said = State.WAITING, Source.NOTHING  # What the log last told of.
+        self._noted: dict[object, str] = {}  # The loop's warnings since the last report.
         self._missed = self._coasted = 0
         first = len(node.config.outputs)
         self._disturbances = dict(enumerate(node.config.disturbances, first))
@@ -53,8 +55,8 @@ class Link:
                 loop.sensors.put(index, value)
         loop.external_fault = self._unheard()
         self.loop = self.latest = loop
-        self._state, self._missed, self._coasted = State.WAITING, 0, 0
-        loop.safety.reason = "listening for another node that commands the robot"
+        self._said, self._missed, self._coasted = (State.WAITING, Source.NOTHING), 0, 0
+        loop.stand_aside()
         self._claim.request()
 
     def idle(self) -> None:
@@ -75,15 +77,13 @@ class Link:
             self._listener.poll(self._put if self._disturbances else loop.sensors.put, stamped=True)
             self._applied.poll(loop.applied.put)
             self._pause = self._pausing.poll(now)
-            loop.safety.paused = bool(self._pause)
+            loop.paused = bool(self._pause)
             self._sender.send(loop.tick(now))
         else:  # Even the safe command would fight the node that is in charge.
             self.idle()
-            if self._claim.refusal:
-                loop.safety.stop(f"{self._claim.refusal}, so this node sends nothing")
+            loop.stand_aside(self._claim.refusal)
         loop.external_fault = self._unheard()
-        if loop.safety.state is not self._state:
-            self._announce(loop.safety.state, loop.safety.reason)
+        self._tell(loop.last_tick)
 
     def keep_claim(self) -> None:
         self._claim.update()
@@ -92,6 +92,7 @@ class Link:
         """Send the safe command while there are no ticks, in case the robot has not paused."""
         if self.loop is not None and self._claim.granted:
             self._sender.send(self.loop.interrupt("/clock is silent or paused"))
+            self._tell(self.loop.last_tick)
 
     def report(self, values: Mapping[str, object], warning: str = "") -> None:
         """Log what needs attention, and publish diagnostics with these extra values."""
@@ -100,20 +101,21 @@ class Link:
         level, message = DiagnosticStatus.OK, "inactive"
         facts: dict[str, object] = {"state": message}
         if (loop := self.loop) is not None:
-            safety = loop.safety
-            warnings = list(filter(None, (warning, *self._warnings(loop))))
+            tick, noted, self._noted = loop.last_tick, self._noted, {}
+            warnings = list(filter(None, (warning, *noted.values(), *self._warnings(loop))))
             for text in warnings:
                 self._log.warn(text, key=text.partition(":")[0], every=10)
             reason = self._explain(loop)
-            if safety.state is State.WAITING:
+            if tick.state is State.WAITING:
                 self._log.info(f"Waiting: {reason}", "waiting", every=2.5)
-            level = _LEVELS.get(safety.state, DiagnosticStatus.WARN)
+            level = _LEVELS.get(tick.state, DiagnosticStatus.WARN)
             level = max(level, DiagnosticStatus.WARN) if warnings else level
-            message = f"{safety.state}: {' '.join([reason, *warnings]).strip()}".removesuffix(": ")
+            message = f"{tick.state}: {' '.join([reason, *warnings]).strip()}".removesuffix(": ")
             facts = {
-                "state": safety.state.value,
-                "missed_ticks": safety.missed,
-                "coasted_ticks": safety.coasted,
+                "state": tick.state,
+                "source": tick.source,
+                "missed_ticks": loop.safety.missed,
+                "coasted_ticks": loop.safety.coasted,
             }
             for index, signal in enumerate(loop.sensors.signals):
                 age = loop.sensors.ages[index] + loop.sensors.lags[index].seconds
@@ -145,19 +147,25 @@ class Link:
             array.header.stamp = self._node.get_clock().now().to_msg()
             self._diagnostics.publish(array)
 
-    def _announce(self, state: State, reason: str) -> None:
-        if state is State.STOPPED:
-            sending = ", sending the safe command" * self._claim.granted
-            self._log.error(f"Stopped{sending}: {reason}.", "stopped", every=1)
-        elif state is State.PAUSED:
-            self._log.info(f"Paused, sending the safe command: {self._pause}.", "paused", every=1)
-        elif state is State.RIDING:
-            self._log.warn(f"Riding out a fault: {reason}.", "riding")
-        elif state is State.WAITING:
-            self._log.warn(f"Sending the safe command: {reason}.", "gap")
-        elif state is State.RUNNING and self._state is not State.RIDING:
+    def _tell(self, tick: Tick) -> None:
+        """Log a change of the state or of the source, and keep the warnings for the next report."""
+        for event in tick.events:
+            if event.response is Response.WARN:
+                self._noted[event.kind, event.details.get("topic")] = f"{event}."
+        if (tick.state, tick.source) == self._said:
+            return
+        (before, _), self._said = self._said, (tick.state, tick.source)
+        sending = f"sending {tick.source.words}"
+        if tick.state is State.STOPPED:
+            self._log.error(f"Stopped, {sending}: {tick.reason}.", f"stopped {sending}", every=1)
+        elif tick.state is State.PAUSED:
+            self._log.info(f"Paused, {sending}: {self._pause}.", f"paused {sending}", every=1)
+        elif tick.state is State.RIDING:
+            self._log.warn(f"Riding out a fault, {sending}: {tick.reason}.", f"riding {sending}")
+        elif tick.state is State.WAITING and before is not State.WAITING:
+            self._log.warn(f"{sending.capitalize()}: {tick.reason}.", f"gap {sending}")
+        elif tick.state is State.RUNNING and before not in (State.RIDING, State.RUNNING):
             self._log.info("Running.", "running", every=1)
-        self._state = state
 
     def _unheard(self) -> str:
         for publisher in self._sender.publishers:
@@ -191,10 +199,10 @@ class Link:
 
     def _explain(self, loop: Loop) -> str:
         """Return the loop's reason, with what the ROS graph shows about a silent topic."""
-        reason = loop.safety.reason
-        if loop.safety.state is State.PAUSED:
+        reason = loop.reason
+        if loop.state is State.PAUSED:
             return self._pause
-        if loop.safety.state is not State.WAITING or not self._claim.granted:
+        if loop.state is not State.WAITING or not self._claim.granted:
             return reason
         for index, signal in enumerate(loop.sensors.signals):
             if loop.sensors.ages[index] > signal.timeout:

@@ -8,7 +8,7 @@ from typing import Any
 from deepc_ros.errors import DeepcError
 from deepc_ros.nodes.hosting.arguments import holds_more_than_a_library
 from deepc_ros.nodes.ticking_node import TickingNode
-from deepc_ros.runtime.adaptation import Adaptation
+from deepc_ros.runtime.adapting.adaptation import Adaptation
 
 
 class AdaptationServices:

@@ -16,10 +16,10 @@ from deepc_ros.nodes.ticking_node import TickingNode
 from deepc_ros.nodes.transport.mailbox import Inbox
 from deepc_ros.nodes.transport.topics import Members, by_topic, depth_for
 from deepc_ros.runtime.control_loop import ControlLoop
-from deepc_ros.runtime.message import blank_message
-from deepc_ros.runtime.reference import Reference
-from deepc_ros.runtime.safety import State
-from deepc_ros.runtime.trajectory import Trajectory
+from deepc_ros.runtime.planning.reference import Reference
+from deepc_ros.runtime.planning.trajectory import Trajectory
+from deepc_ros.runtime.sending.message import blank_message
+from deepc_ros.runtime.tick import State
 
 _LONGEST_WAIT = 3.0  # Seconds for which a trajectory may wait for control to begin.
 

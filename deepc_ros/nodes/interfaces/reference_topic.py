@@ -11,7 +11,7 @@ from deepc_ros.arrays import Array
 from deepc_ros.errors import DataError
 from deepc_ros.nodes.ticking_node import TickingNode
 from deepc_ros.nodes.transport.mailbox import Mailbox
-from deepc_ros.runtime.reference import Reference
+from deepc_ros.runtime.planning.reference import Reference
 
 _IDLE_AFTER = 1.0  # Seconds. While messages come, the topic is read at every tick.
 _IDLE_PERIOD = 0.024

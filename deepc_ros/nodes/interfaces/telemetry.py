@@ -12,9 +12,9 @@ from std_msgs.msg import Float64MultiArray, MultiArrayDimension
 from deepc_ros.arrays import Array
 from deepc_ros.control.settings import Settings
 from deepc_ros.nodes.ticking_node import TickingNode
-from deepc_ros.runtime.adaptation import Adaptation
-from deepc_ros.runtime.control_loop import ControlLoop, Solves
-from deepc_ros.runtime.safety import State
+from deepc_ros.runtime.adapting.adaptation import Adaptation
+from deepc_ros.runtime.control_loop import ControlLoop
+from deepc_ros.runtime.tick import Source, State
 
 _CHECKS_PER_SECOND = 5  # Of the prediction, which costs as much to compute as a solve.
 _SOFTENED = "The output bounds cannot be met, and are soft for now. The input bounds hold."
@@ -38,7 +38,7 @@ class Telemetry:
 
     def tick(self, loop: ControlLoop) -> None:
         expected, self._expected = self._expected, None
-        if loop.safety.state is not State.RUNNING or loop.plan is None:
+        if loop.state is not State.RUNNING or loop.plan is None:
             return
         if expected is not None and loop.fresh:
             self._misses.append(loop.y - expected)
@@ -55,10 +55,10 @@ class Telemetry:
         """Return diagnostic values over the time since the last call, and any warning."""
         if loop is None:
             return {}, ""
-        solves, loop.solves = loop.solves, Solves()
+        solves = loop.solves.take()
         misses, self._misses = self._misses, []
         values: dict[str, object] = {
-            "feedback_active": loop.standby.active,
+            "feedback_active": loop.source is Source.FEEDBACK,
             "solves": solves.count,
             "failed_solves": solves.failed,
             "softened_solves": solves.softened,

@@ -19,7 +19,7 @@ from deepc_ros.errors import ConfigError
 from deepc_ros.nodes.ticking_node import TickingNode
 from deepc_ros.nodes.transport import qos
 from deepc_ros.nodes.transport.mailbox import Mailbox
-from deepc_ros.runtime.message import blank_message, command_message, own_joints
+from deepc_ros.runtime.sending.message import blank_message, command_message, own_joints
 
 _JOINT_DEPTH = 100  # Several publishers may share a topic, each with joints of its own.
 

@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from deepc_ros.runtime.events import Event, Kind
-from deepc_ros.runtime.supervision.check import Seen
+from deepc_ros.runtime.supervision.seen import Seen
 from deepc_ros.runtime.supervision.thresholds import Thresholds
 
 # In tolerances:

@@ -11,7 +11,7 @@ from deepc_ros.arrays import Array
 from deepc_ros.config import Config
 from deepc_ros.control.settings import Settings
 from deepc_ros.runtime.events import Event, Kind
-from deepc_ros.runtime.supervision.check import Seen
+from deepc_ros.runtime.supervision.seen import Seen
 from deepc_ros.runtime.supervision.thresholds import Thresholds
 
 _SWINGS = 6  # In a row: three periods.

@@ -11,9 +11,9 @@ from deepc_ros.config import Config
 from deepc_ros.control.controller import Controller
 from deepc_ros.library.scheduled_observer import Observer, observer_of
 from deepc_ros.runtime.events import Event, Kind
-from deepc_ros.runtime.supervision.check import Check, Seen
 from deepc_ros.runtime.supervision.leaps import Leaps
 from deepc_ros.runtime.supervision.obedience import Obedience
+from deepc_ros.runtime.supervision.seen import Check, Seen
 from deepc_ros.runtime.supervision.stability import Divergence, Oscillation, Trespass
 from deepc_ros.runtime.supervision.thresholds import Recorded, Thresholds
 

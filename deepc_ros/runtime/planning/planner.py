@@ -13,8 +13,8 @@ from deepc_ros.control.controller import Controller
 from deepc_ros.control.plan import Plan
 from deepc_ros.errors import DataError
 from deepc_ros.runtime.events import Event, Kind
-from deepc_ros.runtime.reference import Reference
-from deepc_ros.runtime.solves import Solves
+from deepc_ros.runtime.planning.reference import Reference
+from deepc_ros.runtime.planning.solves import Solves
 
 _FADE = 10  # Solves over which one controller gives way to the next.
 _TIME_TO_FADE = 3  # A fade takes a second solve. The time limit must hold this many of the first.

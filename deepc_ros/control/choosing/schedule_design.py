@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from deepc_ros.control.design import design
+from deepc_ros.control.choosing.design import design
 from deepc_ros.control.settings import Settings
 from deepc_ros.data.recording import Recording
 from deepc_ros.errors import LibraryError, suggest

@@ -9,9 +9,9 @@ import numpy as np
 from deepc_ros.arrays import Array
 from deepc_ros.config import Config
 from deepc_ros.errors import ConfigError
-from deepc_ros.runtime.excitation import excitation
+from deepc_ros.runtime.collecting.excitation import excitation
+from deepc_ros.runtime.collecting.sweep import Sweep
 from deepc_ros.runtime.feedback import Feedback
-from deepc_ros.runtime.sweep import Sweep
 
 
 class Experiment:

@@ -11,7 +11,7 @@ from deepc_ros.arrays import Array
 from deepc_ros.config import Signal
 from deepc_ros.errors import ConfigError
 from deepc_ros.runtime.events import Event, Kind
-from deepc_ros.runtime.stamps import StampLag
+from deepc_ros.runtime.sensing.stamps import StampLag
 
 ABSURD = 1e18  # No robot measures or tracks this much; drivers use such values for "unknown".
 _MEMORY = 100  # Intervals over which the usual one is averaged.

@@ -12,9 +12,9 @@ from __future__ import annotations
 import math
 
 from deepc_ros.config import Config
-from deepc_ros.runtime.commands import Commands
 from deepc_ros.runtime.events import Event, Kind
-from deepc_ros.runtime.sensors import ABSURD, Sensors
+from deepc_ros.runtime.sending.commands import Commands
+from deepc_ros.runtime.sensing.sensors import ABSURD, Sensors
 
 _MOMENT = 0.5  # Seconds. A robot that is being moved does not stay put for so long.
 _MOMENT_AT_ZERO = 1.5  # Many drivers publish exact zeros until they have read the hardware.

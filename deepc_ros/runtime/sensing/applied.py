@@ -9,7 +9,7 @@ import numpy as np
 
 from deepc_ros.arrays import Array
 from deepc_ros.config import Config
-from deepc_ros.runtime.sensors import ABSURD
+from deepc_ros.runtime.sensing.sensors import ABSURD
 
 _LONGEST_DELAY = 3  # Ticks in which a smoother must have moved towards a command.
 _NEAR = 0.01  # Of an input's range: a driver may round a command by this much.

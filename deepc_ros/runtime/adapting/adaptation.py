@@ -9,15 +9,15 @@ from typing import Any
 
 import numpy as np
 
+from deepc_ros.control.choosing.review import Finding, Review, Version
 from deepc_ros.control.controller import Controller
 from deepc_ros.control.defaults import tracking_weights
-from deepc_ros.control.review import Finding, Review, Version
 from deepc_ros.errors import DeepcError
 from deepc_ros.library.change import Change
 from deepc_ros.library.library import Library
+from deepc_ros.runtime.adapting.experience import Experience
 from deepc_ros.runtime.events import Kind
-from deepc_ros.runtime.experience import Experience
-from deepc_ros.runtime.planner import Planner
+from deepc_ros.runtime.planning.planner import Planner
 from deepc_ros.runtime.supervision.supervisor import Supervisor
 from deepc_ros.runtime.tick import Source, State, Tick
 

@@ -14,10 +14,10 @@ from typing import NamedTuple
 import numpy as np
 
 from deepc_ros.arrays import Array
+from deepc_ros.control.choosing.design import RATE_SHARES, Judge, tells_loads, unexplained
 from deepc_ros.control.closed_loop import SOUND, ClosedLoop, Margins
 from deepc_ros.control.controller import Controller
 from deepc_ros.control.defaults import resolve, tracking_weights
-from deepc_ros.control.design import RATE_SHARES, Judge, tells_loads, unexplained
 from deepc_ros.control.settings import Settings
 from deepc_ros.data.recording import Recording
 from deepc_ros.library.change import Change, changed_columns, fit_change

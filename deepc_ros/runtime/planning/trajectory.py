@@ -6,7 +6,7 @@ import numpy as np
 
 from deepc_ros.arrays import Array
 from deepc_ros.errors import DataError
-from deepc_ros.runtime.sensors import ABSURD
+from deepc_ros.runtime.sensing.sensors import ABSURD
 
 _FADE = 0.5  # Seconds over which it joins a trajectory that begins somewhere else.
 

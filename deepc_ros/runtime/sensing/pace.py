@@ -12,7 +12,7 @@ _ROUNDING = 1.001  # A gap of exactly the timeout is no jump.
 _MISSED = 1.5  # In periods: halfway to the tick after the next.
 
 
-class Clock:
+class Pace:
     def __init__(self, config: Config) -> None:
         self._dt = config.dt
         self._timeout = max(config.timeout, 2 * config.dt)

@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from deepc_ros.arrays import Array, frozen
 from deepc_ros.config import Config
 from deepc_ros.errors import DataError
-from deepc_ros.runtime.sensors import ABSURD
-from deepc_ros.runtime.trajectory import Trajectory
+from deepc_ros.runtime.planning.trajectory import Trajectory
+from deepc_ros.runtime.sensing.sensors import ABSURD
 
 
 class Reference:

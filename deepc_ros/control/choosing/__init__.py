@@ -1,0 +1,1 @@
+"""Choosing a library for the loop that it will close: from a recording, or under control."""

@@ -1,0 +1,1 @@
+"""What the controller plans from: its window, its reference, and its last plan."""

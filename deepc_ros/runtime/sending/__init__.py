@@ -1,0 +1,1 @@
+"""What goes out: commands within their limits, inputs that hold, and their messages."""
