@@ -8,6 +8,7 @@ from deepc_ros.arrays import Array, triangular_factor
 from deepc_ros.library.contents import Contents
 
 _CHANCE = 6.0  # Standard deviations. Noise alone stays below this.
+_LATE_CHANCE = 8.0  # The same after a dead time. Each further test gives noise another try.
 _MOST_LAGS = 20  # In one test. With more, a weak effect would drown in their noise.
 _WINDOWS_PER_REGRESSOR = 8  # With fewer, a regression fits the noise.
 
@@ -46,7 +47,8 @@ def _inputs_explain(library: Contents, output: int, lags: int, delay: int) -> bo
     # The squares of R's last column are what each regressor in turn explains, and the rest.
     shares = triangular_factor(np.hstack([rows, rounding]).T)[:, -1] ** 2
     statistic = shares[len(others) : -1].sum() / shares[-1] * (library.columns - len(rows))
-    return bool(statistic > len(causes) + _CHANCE * np.sqrt(2 * len(causes)))
+    chance = _LATE_CHANCE if delay else _CHANCE
+    return bool(statistic > len(causes) + chance * np.sqrt(2 * len(causes)))
 
 
 def unreduced_rows(library: Contents, rows: np.ndarray) -> Array:
