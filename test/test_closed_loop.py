@@ -60,6 +60,21 @@ def test_a_thin_margin_and_an_unstable_loop_are_warned_of():
     assert ("unstable" in said.warnings()[0], said.facts()["stable"]) == (True, False)
 
 
+@pytest.mark.parametrize(
+    ("choices", "weights", "named"),
+    [
+        ({}, {}, "the rate weight"),
+        ({}, {"output_weight": 1e3}, "the output weight and the rate weight"),
+        ({"library.past": 12}, {}, "the rate weight and the past"),
+        ({"library.ridge": 1e-6}, {}, "the rate weight and the ridge"),
+    ],
+)
+def test_the_cure_for_a_thin_margin_names_only_what_was_given(choices, weights, named):
+    library = collected(Heading, changes=choices)
+    [warning] = forecast(library, Settings(rate_weight=1e-5, **weights)).warnings()
+    assert f"Leave out {named} that you gave, or " in warning
+
+
 def test_given_choices_are_kept_and_the_others_are_saved(tmp_path):
     u = levels(600)
     library = design([Recording(u, lag(u, noise=0.02))], past=7, ridge=0.01)

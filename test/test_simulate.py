@@ -4,9 +4,12 @@ import sys
 import numpy as np
 import pytest
 
+from deepc_ros import ControlLoop
 from deepc_ros.cli.main import main
 from deepc_ros.config import bundled_config, load_config
+from deepc_ros.report.forecast import forecast
 from deepc_ros.simulation import rehearsal
+from deepc_ros.simulation.simulation import Simulation
 
 
 @pytest.mark.parametrize("robot", [[], ["linear"], ["--config", str(bundled_config("turtlebot"))]])
@@ -18,6 +21,22 @@ def test_a_config_is_collected_controlled_and_plotted(robot, tmp_path, capsys):
     assert len(errors) == 2
     assert max(map(float, errors)) < 0.01
     assert plot.read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_thin_margin_with_nothing_given_gets_a_rate_weight_that_cures_the_true_plant():
+    config = load_config(bundled_config("linear"))
+    library = config.build_library(rehearsal.collect(config))
+    [warning] = forecast(library, config.settings()).warnings()
+    assert "you gave" not in warning
+    advised = re.findall(r"(\S+) for (u\d)", warning)
+    cured = config.changed({f"signals.{name}.rate_weight": float(x) for x, name in advised})
+    assert forecast(library, cured.settings()).warnings() == []
+    for each, state in ((config, "stopped"), (cured, "running")):
+        robot, loop = Simulation(each), ControlLoop.from_library(each, library)
+        for _ in range(600):
+            robot.apply(1.5 * loop.step(robot.measure()))
+        assert loop.state == state
+    assert robot.measure() == pytest.approx([0.65, 0.77], abs=0.02)
 
 
 def test_parameters_can_be_overridden(tmp_path, capsys):

@@ -14,7 +14,8 @@ from deepc_ros.library.library import Library
 from deepc_ros.report.verdict import labels
 
 _SETTLED = 0.05  # As a share of the step.
-_CURE = "Leave out any weight, past or ridge that you gave, or collect at a higher rate."
+_HEAVIER = (3.0, 10.0, 30.0)  # Factors on the rate weight to try. More would be too sluggish.
+_FASTER = "collect at a higher rate"
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,7 @@ class Forecast:
         command_noise: By input, its RMS at rest.
         refusal: Why there can be no such loop, if the settings do not suit the library.
         where: Which library of a schedule this is for.
+        cures: What the user can do about a warning, each as part of a sentence.
     """
 
     dt: float
@@ -38,6 +40,7 @@ class Forecast:
     command_noise: dict[str, float]
     refusal: str = ""
     where: str = ""
+    cures: tuple[str, ...] = (_FASTER,)
 
     def lines(self) -> list[str]:
         """Return the figures, for a terminal, a log or a page."""
@@ -64,9 +67,11 @@ class Forecast:
     def warnings(self) -> list[str]:
         if self.refusal:
             return [f"The controller will not start. {self.refusal}"]
+        cure = ", or ".join(self.cures)
+        cure = f"{cure[:1].upper()}{cure[1:]}."
         if self.margins is None:
             return [
-                f"The closed loop is predicted to be unstable{self.where}. Do not run it. {_CURE}"
+                f"The closed loop is predicted to be unstable{self.where}. Do not run it. {cure}"
             ]
         least, most, delay = self.margins
         thin = {
@@ -75,7 +80,7 @@ class Forecast:
             "one more tick of delay": delay < SOUND.delay,
         }
         risks = " or ".join(risk for risk, is_thin in thin.items() if is_thin)
-        warning = f"A margin is thin{self.where}: {risks} may make the loop oscillate. {_CURE}"
+        warning = f"A margin is thin{self.where}: {risks} may make the loop oscillate. {cure}"
         return [warning] * bool(risks)
 
     def facts(self) -> dict[str, object]:
@@ -92,14 +97,53 @@ class Forecast:
 
 def forecast(library: Library, settings: Settings | None = None) -> Forecast:
     """Predict the loop of `Controller(library, settings)`; along a schedule, the worst one."""
+    settings = settings or Settings()
+    said = _predict(library, settings)
+    if said.refusal or not said.warnings():
+        return said
+    given = _given(library, settings)
+    leave_out = [f"leave out the {' and the '.join(given)} that you gave"] * bool(given)
+    return replace(said, cures=(*leave_out, _heavier_weight(library, settings) or _FASTER))
+
+
+def _given(library: Library, settings: Settings) -> list[str]:
+    """Return those of the user's choices that would otherwise be made for wide margins."""
+    if library.tuning is None:
+        return []
+    weights = ("output_weight", "input_weight", "rate_weight")
+    return [
+        *(name.replace("_", " ") for name in weights if getattr(settings, name) is not None),
+        *(name for name in ("past", "ridge") if name not in library.tuning.chosen),
+    ]
+
+
+def _heavier_weight(library: Library, settings: Settings) -> str:
+    """Return the advice to give a rate weight that is predicted to cure the loop, if one does.
+
+    A schedule gets none: one weight for all its libraries would slow the weakest too much.
+    """
+    present = np.asarray(resolve(settings, library).rate_weight)
+    if library.schedule or present.ndim > 1 or not present.all():
+        return ""
+    for factor in _HEAVIER:
+        weights = [float(f"{weight:.2g}") for weight in factor * present]
+        loop = ClosedLoop(library, resolve(replace(settings, rate_weight=weights), library))
+        if (margins := loop.margins()) and margins.reach(SOUND):
+            inputs = labels(library.input_names, library.m, "input")
+            each = (f"{weight:g} for {name}" for weight, name in zip(weights, inputs, strict=True))
+            return f"set rate_weight to {' and '.join(each)}, for a slower loop with wider margins"
+    return ""
+
+
+def _predict(library: Library, settings: Settings) -> Forecast:
     if schedule := library.schedule:
         each = (
-            replace(forecast(member, settings), where=f" at {schedule.name} = {point:.4g}")
+            replace(_predict(member, settings), where=f" at {schedule.name} = {point:.4g}")
             for member, point in zip(schedule.libraries, schedule.points, strict=True)
         )
         return min(each, key=lambda x: (not x.warnings(), x.margins.most_gain if x.margins else 0))
     try:
-        loop = ClosedLoop(library, resolve(settings or Settings(), library))
+        loop = ClosedLoop(library, resolve(settings, library))
     except ConfigError as refusal:
         return Forecast(library.dt, None, {}, {}, {}, str(refusal))
     margins = loop.margins()
