@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -34,8 +36,9 @@ def frozen(values: ArrayLike, name: str, error: type[DeepcError] = DataError) ->
     return array
 
 
-def as_floats(values: ArrayLike, name: str) -> list[float]:
-    """Return `values` as a flat list, or raise about `name`."""
-    if type(values) is not np.ndarray or values.dtype != np.float64:
-        values = frozen(values, name)
-    return values.ravel().tolist()
+def as_floats(values: ArrayLike, name: str) -> list[Any]:
+    """Return `values` as a flat list of floats, in which a None stays; or raise about `name`."""
+    if type(values) is np.ndarray and values.dtype == np.float64:
+        return values.ravel().tolist()
+    floats, given = frozen(values, name).ravel().tolist(), np.asarray(values, object).flat
+    return [None if each is None else value for value, each in zip(floats, given, strict=True)]

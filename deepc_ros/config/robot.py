@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -123,12 +123,7 @@ class Config:
             if name not in listed
         ]
         unused += stray_blocks(self.given, self.schema, listed)
-        return unused + [
-            f"{signal.name} has no reference, so it keeps its speed when {source.topic} falls "
-            f"silent. For the robot to stop then, set signals.{signal.name}.reference to 0.0."
-            for signal, source in zip(self.outputs, self.followed, strict=True)
-            if source and signal.is_speed and self[f"signals.{signal.name}.reference"] is None
-        ]
+        return [*unused, *self._unstopped()]
 
     @property
     def measured(self) -> tuple[Signal, ...]:
@@ -226,6 +221,24 @@ class Config:
             )
         return (np.reshape(a, (-1, n)), np.array(b)) if b else None
 
+    def _unstopped(self) -> Iterator[str]:
+        """Yield a warning for each way in which a speed may be kept when the robot should stop."""
+        for signal, source in zip(self.outputs, self.followed, strict=True):
+            key = f"signals.{signal.name}"
+            if source and signal.rests_at is not None and self[f"{key}.reference"] is None:
+                yield (
+                    f"{signal.name} has no reference, so it keeps its speed when {source.topic} "
+                    f"falls silent. For the robot to stop then, set {key}.reference to "
+                    f"{signal.rests_at}."
+                )
+            is_held = self["safety.fall_back"] and self[f"{key}.weight"] != 0
+            is_held &= bool(self.column(self.inputs, f"gains.{signal.name}", 0.0).any())
+            if is_held and not signal.is_standard and self[f"{key}.rests_at"] is None:
+                yield (
+                    f"After a stop, safety.fall_back keeps {signal.name} at the value that it has. "
+                    f'If it is a speed, set {key}.rests_at to 0.0, and otherwise to "none".'
+                )
+
     def _library_choices(self) -> dict[str, Any]:
         choices = {
             name.removeprefix("library."): value
@@ -238,6 +251,8 @@ class Config:
                 'library.method "paper" chooses nothing: give library.past and library.horizon, '
                 "and no library.ridge."
             )
+        if paper and choices.pop("quirks", False):
+            raise ConfigError('library.method "paper" has no quirks. Remove library.quirks.')
         if "schedule" in choices:  # The recordings may have other names, or none.
             choices["schedule"] = [each.name for each in self.measured].index(choices["schedule"])
         return choices

@@ -129,6 +129,10 @@ OUTPUT = (
     *DISTURBANCE,
     P("reference", k.FINITE, "The value to track, until one arrives on `~/reference`.",
       unset="the value when control starts", live=True),
+    P("rests_at", k.either(k.FINITE, k.choice("none")),
+      "The value that it settles at under the safe command. When the references are there, the "
+      "robot gets that command. After a stop, `safety.fall_back` aims there.",
+      unset='0 for a speed in a standard message, or else "none"'),
     P("reference_from.topic", k.TOPIC, "A topic with the reference, such as Nav2's."),
     P("reference_from.type", k.MESSAGE_TYPE,
       "Its message type. A JointTrajectory is followed in time.", unset="the output's"),
@@ -193,6 +197,9 @@ LIBRARY = (
     P("library.paired", k.FLAG, "Pair each command with the measurement that follows it.",
       unset='true for "auto"'),
     P("library.scaled", k.FLAG, "Scale each signal before the reduction.", unset='true for "auto"'),
+    P("library.quirks", k.FLAG,
+      "Whether to look for the robot's own limits, and for sensors that are slower than `rate`.",
+      unset='true for "auto"'),
     P("library.schedule", k.TEXT,
       "The name of an output or a disturbance, such as a speed, along which the robot's response "
       "changes. The recording then becomes several libraries along it."),

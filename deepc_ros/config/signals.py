@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import math
-import re
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from deepc_ros.data.fields import EULER, Field
@@ -17,6 +16,22 @@ _TRAJECTORY_ARRAYS = {  # Also as a JointState spells them.
     **dict.fromkeys(("velocity", "velocities"), "velocities"),
     "accelerations": "accelerations",
     "effort": "effort",
+}
+_SPEEDS = {  # Where the standard messages have speeds.
+    "geometry_msgs/msg/Twist": ("linear", "angular"),
+    "geometry_msgs/msg/TwistStamped": ("twist",),
+    "geometry_msgs/msg/TwistWithCovariance": ("twist",),
+    "geometry_msgs/msg/TwistWithCovarianceStamped": ("twist.twist",),
+    "geometry_msgs/msg/VelocityStamped": ("velocity",),
+    "nav_msgs/msg/Odometry": ("twist.twist",),
+    "sensor_msgs/msg/Imu": ("angular_velocity",),
+    "sensor_msgs/msg/JointState": ("velocity",),
+    "sensor_msgs/msg/MultiDOFJointState": ("twist",),
+    "ackermann_msgs/msg/AckermannDrive": ("speed",),
+    "ackermann_msgs/msg/AckermannDriveStamped": ("drive.speed",),
+    "px4_msgs/msg/VehicleOdometry": ("velocity", "angular_velocity"),
+    "px4_msgs/msg/VehicleLocalPosition": ("vx", "vy", "vz"),
+    "px4_msgs/msg/VehicleAngularVelocity": ("xyz",),
 }
 
 
@@ -33,11 +48,18 @@ class Signal:
     angle: bool = False
     timeout: float = math.inf
     check_stamps: bool = True
+    rests_at: float | None = None
 
     @property
     def is_speed(self) -> bool:
-        """Whether its field's name says so."""
-        return re.search("twist|linear|angular|velocit|speed", self.field.path) is not None
+        """Whether the definition of its message says so."""
+        names = ".".join(name for name, _ in self.field.steps)
+        return f"{names}.".startswith(tuple(f"{path}." for path in _SPEEDS.get(self.type, ())))
+
+    @property
+    def is_standard(self) -> bool:
+        """Whether its message is one in which speeds can be told from the rest."""
+        return self.type in _SPEEDS or self.type.startswith("geometry_msgs/")
 
     def is_called(self, text: str) -> bool:
         """Whether `text` is this signal's name, or its `TOPIC:FIELD` in any namespace."""
@@ -71,7 +93,9 @@ def read_signal(name: str, values: Mapping[str, Any], timeout: float) -> Signal:
         raise ConfigError(f"signals.{name}.min is {low:g}, which is not below its max, {high:g}.")
     angle = get("angle", field.is_angle or (kind.endswith("/Quaternion") and field.path in EULER))
     timeout, check_stamps = get("timeout", timeout), get("check_stamps", True)
-    return Signal(name, get("topic"), kind, field, low, high, angle, timeout, check_stamps)
+    signal = Signal(name, get("topic"), kind, field, low, high, angle, timeout, check_stamps)
+    rests_at = get("rests_at", 0.0 if signal.is_speed else "none")
+    return signal if rests_at == "none" else replace(signal, rests_at=rests_at)
 
 
 def read_source(signal: Signal, key: str, values: Mapping[str, Any]) -> Signal | None:

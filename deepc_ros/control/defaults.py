@@ -31,6 +31,7 @@ def resolve(settings: Settings, library: Library) -> Settings:
     for name, default in _NO_LIMIT.items():
         given = getattr(settings, name)
         values[name] = _per_signal(name, default if given is None else given, library)
+    values |= _within_own_limits(values, library)
     for name, default in _method(settings, library).items():
         values[name] = default if getattr(settings, name) is None else getattr(settings, name)
     resolved = replace(settings, **values)
@@ -62,6 +63,19 @@ def usual_cost(settings: Settings, library: Library) -> float:
 def usual_rate_weight(settings: Settings, library: Library) -> Array:
     """Return the weight at which moving an input by its range has the usual cost, `(m,)`."""
     return usual_cost(settings, library) / ranges(settings, library, "input") ** 2
+
+
+def _within_own_limits(given: dict[str, Array], library: Library) -> dict[str, Array]:
+    """Return the limits on the inputs, narrowed to those of the robot's driver."""
+    if not (limits := library.quirks.limits):
+        return {}
+    low, high = given["input_min"], given["input_max"]
+    steps = [limit.step if limit.share == 1 else np.inf for limit in limits]
+    return {
+        "input_min": np.clip([limit.low for limit in limits], low, high),
+        "input_max": np.clip([limit.high for limit in limits], low, high),
+        "rate_max": np.minimum(given["rate_max"], steps),
+    }
 
 
 def _method(settings: Settings, library: Library) -> dict[str, Any]:

@@ -60,7 +60,7 @@ class Law:
         self._state_gain = self._gain @ self._expansion
         self._bounds = Bounds(np.maximum(limits.lower, -_HUGE), np.minimum(limits.upper, _HUGE))
         self._input_lower, self._input_upper = limits.lower[:inputs], limits.upper[:inputs]
-        self._rates = RateLimit(library, settings) if np.any(settings.rate_max != np.inf) else None
+        self._rates = rates if (rates := RateLimit(library, settings)).exists else None
 
         # Step 3. If it is ill-conditioned, a law in which no input is that cheap is the fallback.
         attempts, self._fallback = _attempts(limits, sensitivity, inputs), None

@@ -14,13 +14,14 @@ from deepc_ros.control.problem import Problem, flat
 from deepc_ros.control.settings import Settings
 from deepc_ros.library.layout import Rows
 from deepc_ros.library.library import Library
+from deepc_ros.library.own_limits import OwnLimit
 
 _SOFTNESS = 1e-4  # Of an output limit that cannot be met, as a share of how freely outputs move.
 
 
 @dataclass(frozen=True)
 class Limits:
-    """`lower <= rows z <= upper`. All planned inputs come first, then their limited changes.
+    """`lower <= rows z <= upper`. All planned inputs come first, then their changes and leads.
 
     `rows` is `(limits, n_z)`, and the others have one value per row.
 
@@ -67,10 +68,29 @@ class RateLimit:
         self._last = slice((library.past - 1) * library.m, library.past * library.m)
         self._limited = np.isfinite(self._step)
         self._rows = library.horizon * library.m + np.arange(np.count_nonzero(self._limited))
+        self._leads: list[tuple[Rows, int, Array, Array, float]] = []
+        leading, steps = _leading(library, settings), np.arange(library.horizon)
+        first, each_step = (
+            library.horizon * library.m + len(self._rows),
+            len(self._rows) + len(leading),
+        )
+        for row, (i, limit) in enumerate(leading.items(), first):
+            # The first lead, from the whole window and a first input; and how it fades if that stays.
+            lead, fading = limit.leads(np.eye(library.past + 1))[-1], (1 - limit.share) ** steps
+            self._leads.append((row + each_step * steps, i, lead, fading, limit.step / limit.share))
+        self.exists = bool(self._leads) or bool(self._limited.any())
 
     def start_inside(self, rows: Array, x: Array) -> None:
-        """Make the first changes among the limited `rows` count from there."""
-        rows[self._rows] += (x[self._last] - self._origin(x))[self._limited]
+        """Make the first changes among the limited `rows` count from there.
+
+        Staying there is always allowed, even if the window leads a motor by more than it may.
+        """
+        origin = self._origin(x)
+        rows[self._rows] += (x[self._last] - origin)[self._limited]
+        for own, i, lead, fading, most in self._leads:
+            first = lead[:-1] @ x[i : self._last.stop : len(origin)] + lead[-1] * origin[i]
+            if abs(first) > most:
+                rows[own] -= first * fading - np.clip(first * fading, -most, most)
 
     def clip_first(self, u: Array, x: Array) -> None:
         """Take rounding out of the first of the planned inputs `u`."""
@@ -91,7 +111,13 @@ def _blocks(problem: Problem, library: Library, settings: Settings) -> Iterator[
     inputs, outputs = ranges(settings, library, "input"), ranges(settings, library, "output")
     rate, slack_penalty = np.asarray(settings.rate_max), np.asarray(settings.output_price)
     yield _block(problem.u, settings.input_min, settings.input_max, inputs, keep_all=True)
-    yield _block(problem.change, -rate, rate, inputs)
+    changes, sizes, leading = [problem.change], [inputs], _leading(library, settings)
+    for i, limit in leading.items():
+        leads = limit.leads(np.vstack([problem.x.u_ini[:, i], problem.u[:, i]]))
+        changes.append(leads[library.past :, None])
+        sizes.append(inputs[[i]])
+    rate = np.r_[rate, [limit.step / limit.share for limit in leading.values()]]
+    yield _block(np.hstack(changes), -rate, rate, np.hstack(sizes))
     yield _block(problem.y, settings.output_min, settings.output_max, outputs, slack_penalty)
     for polytope, signals, size, cost in (
         (settings.input_polytope, problem.u, inputs, None),
@@ -101,6 +127,12 @@ def _blocks(problem: Problem, library: Library, settings: Settings) -> Iterator[
             A, b = map(np.asarray, polytope)
             rows = A @ signals.reshape(-1, A.shape[1], signals.shape[-1])
             yield _block(rows, -np.inf, b, np.abs(A) @ np.resize(size, A.shape[1]), cost)
+
+
+def _leading(library: Library, settings: Settings) -> dict[int, OwnLimit]:
+    """Return, by input, the limits on how far it may lead its motor, unless `rate_max` is enough."""
+    limits = enumerate(library.quirks.limits)
+    return {i: limit for i, limit in limits if limit.step < np.asarray(settings.rate_max)[i]}
 
 
 def _block(

@@ -64,6 +64,11 @@ class Window:
         """Add `change`, `(past, m)`, to the commands."""
         self._u = (np.frombuffer(self._u) + change.ravel()).tobytes()
 
+    def shift_outputs(self, change: Array) -> None:
+        """Add `change`, `(past, p)` or `(p,)`, to the outputs."""
+        if self._ticks:
+            self._y = (np.frombuffer(self._y).reshape(-1, self._layout.p) + change).tobytes()
+
     def state(self, y: ArrayLike, d: ArrayLike | None, setpoint: Array) -> Array:
         """Return the state s when `y` and `d` have just been measured. Record nothing."""
         layout = self._layout

@@ -76,6 +76,14 @@ class Recording:
             raise DataError("A recording is cut with a plain slice, such as recording[:300].")
         return self._with(u=self.u[samples], y=self.y[samples], d=self.d[samples])
 
+    def with_u(self, u: Array) -> Recording:
+        """Return this recording with other values, of the same shape, for its commands."""
+        return self._with(u=_samples(u, "u").reshape(self.u.shape))
+
+    def with_y(self, y: Array) -> Recording:
+        """Return this recording with other values, of the same shape, for its outputs."""
+        return self._with(y=_samples(y, "y").reshape(self.y.shape))
+
     def with_d(self, d: Array) -> Recording:
         """Return this recording with other values, of the same shape, for its disturbances."""
         return self._with(d=_samples(d, "d").reshape(self.d.shape))

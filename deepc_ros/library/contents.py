@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from deepc_ros.arrays import Array
 from deepc_ros.library.layout import Layout, Scaling
 from deepc_ros.library.predictor import Predictor
+from deepc_ros.library.quirks import Quirks
 from deepc_ros.library.schedule import Schedule
 from deepc_ros.library.tuning import Tuning
 
@@ -24,6 +25,7 @@ class Contents:
         tuning: What `from_data` chose; None after `build`.
         advice: That of the verdict on its data: empty if they are good, None if not judged.
         schedule: The libraries that control in its place, if it was made along a signal.
+        quirks: The robot's own limits and its slow sensors, which were taken out of the data.
     """
 
     matrix: Array
@@ -39,6 +41,7 @@ class Contents:
     tuning: Tuning | None
     advice: tuple[str, ...] | None = None
     schedule: Schedule | None = None
+    quirks: Quirks = field(default_factory=Quirks)
 
     @property
     def rank(self) -> int:

@@ -31,6 +31,9 @@ def describe(library: Contents) -> list[str]:
         "rank": f"{library.rank} of {len(library.singular_values)}"
         + (origin("rank") if tuning else ""),
     }
+    inputs = library.input_names or [f"u{i + 1}" for i in range(library.m)]
+    outputs = library.output_names or [f"y{i + 1}" for i in range(library.p)]
+    facts.update(library.quirks.facts(inputs, outputs, dt))
     if library.schedule:  # Each of its libraries has choices of its own.
         del facts["rank"]
         facts |= _schedule(library.schedule)

@@ -24,12 +24,14 @@ from deepc_ros.errors import LibraryError
 from deepc_ros.files import PathLike, unicode_encoding, write_safely
 from deepc_ros.library.contents import Contents
 from deepc_ros.library.layout import Layout, Scaling
+from deepc_ros.library.own_limits import OwnLimit
 from deepc_ros.library.predictor import Predictor
+from deepc_ros.library.quirks import Quirks
 from deepc_ros.library.schedule import Schedule
 from deepc_ros.library.tuning import Tuning
 from deepc_ros.yaml_hazards import first_hazard
 
-FORMAT_VERSION = 2  # A library with no schedule is written as format 1, which it fits.
+FORMAT_VERSION = 3  # A library is written in the oldest format that it fits.
 PREFIX = "library_file_data."
 
 _GROUP = PREFIX.rstrip(".")
@@ -114,7 +116,7 @@ def _checksum(values: Mapping[str, Any]) -> str:
 
 def _encode(library: Contents) -> dict[str, Any]:
     values = {
-        "format_version": FORMAT_VERSION if library.schedule else 1,
+        "format_version": 3 if library.quirks else 2 if library.schedule else 1,
         **{key: list(getattr(library, key)) for key in _NAMES},
         "rate": f"{1 / library.dt:g} Hz",  # For people; `dt` is exact.
         **asdict(library.layout),
@@ -127,6 +129,8 @@ def _encode(library: Contents) -> dict[str, Any]:
         "spread": _pack(library.scaling.spread),
         "singular_values": _pack(library.singular_values),
         "matrix": _pack(library.matrix),
+        "own_limits": _pack(library.quirks.limits),
+        "sensor_intervals": _pack(library.quirks.intervals),
     }
     if tuning := library.tuning:
         values |= {
@@ -169,6 +173,8 @@ def _decode(values: Mapping[str, Any]) -> Contents:
             tuple(reals("offset_free_fit_percent").tolist()),
             reals("rate_share").item() if "rate_share" in values else None,
         )
+    rows = reals("own_limits").reshape(-1, len(OwnLimit._fields)).tolist()
+    limits = tuple(OwnLimit._make([*row[:-1], bool(row[-1])]) for row in rows)
     schedule = None
     if "schedule_signal" in values:
         edges, points = (tuple(reals(f"schedule_{key}").tolist()) for key in ("edges", "points"))
@@ -185,6 +191,7 @@ def _decode(values: Mapping[str, Any]) -> Contents:
         scaling=Scaling(reals("centre"), reals("spread"), values["scaled"]),
         tuning=tuning,
         schedule=schedule,
+        quirks=Quirks(limits, tuple(reals("sensor_intervals").tolist())),
         advice=tuple(values.get("advice", ())) if "verdict" in values else None,
         **{key: tuple(values.get(key, ())) for key in _NAMES},
     )

@@ -46,6 +46,7 @@ class CollectionLoop(Loop):
         self._excited = 0  # Ticks of excitation so far.
         self._settling = self._settle_ticks = math.ceil(_SETTLE_SECONDS * config.rate)
         self._started = False
+        self._slack = [0.0] * len(config.outputs)  # For a joint that starts on its end stop.
         self._polytope = config.polytope("output")
 
     @property
@@ -97,6 +98,10 @@ class CollectionLoop(Loop):
             self._relocate()
             return None
         y = values[: len(self.config.outputs)]
+        for servo in () if self._started else self._servos:
+            signal, value = self.config.outputs[servo.output], y[servo.output]
+            if min(abs(value - signal.min), abs(value - signal.max)) < servo.tolerance:
+                self._slack[servo.output] = servo.tolerance
         if failure := self._outside_limits(y) or self._too_broken():
             self.failure = str(failure)
             events.append(failure)
@@ -168,8 +173,8 @@ class CollectionLoop(Loop):
             self.samples -= length
 
     def _outside_limits(self, y: Array) -> Event | None:
-        for signal, value in zip(self.config.outputs, y.tolist(), strict=True):
-            if not signal.min <= value <= signal.max:
+        for signal, value, slack in zip(self.config.outputs, y.tolist(), self._slack, strict=True):
+            if not signal.min - slack <= value <= signal.max + slack:
                 limits = {"low": signal.min, "high": signal.max}
                 return Event(Kind.OUTSIDE_LIMITS, name=signal.name, value=value, **limits)
         if self._polytope is not None and np.any(self._polytope[0] @ y > self._polytope[1]):

@@ -19,7 +19,9 @@ from deepc_ros.runtime.loop import Loop
 from deepc_ros.runtime.planning.history import History
 from deepc_ros.runtime.planning.planner import Planner
 from deepc_ros.runtime.planning.reference import Reference
+from deepc_ros.runtime.planning.repeats import Repeats
 from deepc_ros.runtime.planning.solves import Solves
+from deepc_ros.runtime.rest import Rest
 from deepc_ros.runtime.standby import Standby
 from deepc_ros.runtime.supervision.supervisor import Supervisor
 from deepc_ros.runtime.tick import LAST_PLAN, PLAN, Source, State, Tick
@@ -50,7 +52,7 @@ class ControlLoop(Loop):
         adaptation: Adaptation | None = None,
     ) -> None:
         """`adaptation` is that of an earlier loop, which ended on `controller`."""
-        super().__init__(config, config.measured, types)
+        super().__init__(config, config.measured, types, controller.library)
         self.reference = reference or Reference(config)
         self.reference.expire()
         self.solves = Solves()
@@ -62,6 +64,9 @@ class ControlLoop(Loop):
         self.adaptation = adaptation
         self._planner = Planner(controller, self.reference, config.dt if real_time else math.inf)
         self._history = History(config, controller.window)
+        self._repeats = Repeats(controller.library)
+        self._rest = Rest(config, controller.library, self.supervisor)
+        self._unanswered: set[int] = set()
         self._anchored = False  # Whether the outputs with no reference have a place to stay at.
         self._reference_timeout = config["safety.reference_timeout"]
         self._fill_ticks = int(_LONGEST_FILL * config.rate)
@@ -162,27 +167,33 @@ class ControlLoop(Loop):
         return events
 
     def _examine(self, values: Array, events: list[Event]) -> Array | None:
-        history, planner, ended = self._history, self._planner, self.safety.latched
-        if doubt := self._lateness() or self._leap(values):
-            events.append(doubt)
-            if doubt.response is Response.COAST:
+        history, planner, repeats = self._history, self._planner, self._repeats
+        if repeats.exist:
+            estimates = self.y if (expected := planner.expected()) is None else expected
+            values = repeats.replace(values, estimates)
+        if late := self._lateness():
+            events.append(late)
+            return None
+        gap, ended = len(history.gap.commands), self.safety.latched
+        predicted = planner.predicted(gap) if gap else None
+        if leapt := self._leapt(values):
+            events.append(leap := self._judge_leap(leapt, values))
+            if leap.response is Response.COAST:
                 return None
-            if doubt.response >= Response.STOP:
-                ended = True
-                self._drop_plan()  # While `y` is still the last value that was believed.
-            if planner.plan is None or ended:
-                history.clear()  # No plan is ever made from a window with a leap in it.
-        gap = len(history.gap.commands)
-        history.believe(values, planner.predicted(gap) if gap else None)
+            ended |= leap.response >= Response.STOP
+            predicted = self._take_leap(leapt, values, predicted, ended)
+        if repeats.exist and (tilt := repeats.believe(estimates, bool(gap or leapt))) is not None:
+            history.window.shift_outputs(tilt)
+        history.believe(values, predicted)
         y, d = history.split(values)
         if self.paused:
             self._anchored = False
         if not (history.window.full or self._starts_early(y, d)):
             events.append(Event(Kind.FEW_SAMPLES))
         elif not self.paused and (
-            fault := self._watch_feedback(y, d) if ended else self._plan(y, d, bool(gap))
+            event := self._watch_feedback(y, d) if ended else self._plan(y, d, bool(gap))
         ):
-            events.append(fault)
+            events.append(event)
         return values
 
     def _lateness(self) -> Event | None:
@@ -190,22 +201,50 @@ class ControlLoop(Loop):
         is_late = self.sensors.silence > _DUE and self._history.gap.may_grow and not self.paused
         return Event(Kind.LATE) if is_late and self.state is State.RUNNING else None
 
-    def _leap(self, values: Array) -> Event | None:
+    def _leapt(self, values: Array) -> list[int]:
         leaps = self.supervisor.leaps
         if self.applied.ignored:  # The plan says nothing of what another's command will do.
             leaps.restart()
-        output = leaps.find(values.tolist(), self._history.gap.ticks, self._planner.expected)
-        if output is None:
-            return None
-        in_control = (self.plan is not None or self.standby.active) and not self.paused
-        if in_control and leaps.ticks <= self.config["safety.ride_ticks"]:
+        return leaps.find(values.tolist(), self._history.gap.ticks, self._planner.expected)
+
+    def _judge_leap(self, leapt: list[int], values: Array) -> Event:
+        leaps, rest = self.supervisor.leaps, self._rest
+        large = [i for i in leapt if not leaps.is_small(i, values[i])]
+        in_control = self.state in (State.RUNNING, State.RIDING) or self.standby.active
+        # A speed that drops may have met a sill. It gets as long to come back as a late sensor.
+        dropped = np.abs(values[leapt] - rest.values[leapt]) < np.abs(self.y - rest.values)[leapt]
+        is_early = leaps.ticks <= self.config["safety.ride_ticks"]
+        if self.paused or not in_control:
+            kind = Kind.LEAP_BELIEVED
+        elif is_early or (
+            dropped.all() and self._history.gap.may_grow and self._history.gap.commands
+        ):
             kind = Kind.SPIKE
+        elif not large or not self.supervisor.enabled:
+            kind = Kind.LEAP_BELIEVED
         else:
-            leaps.restart()
-            kind = Kind.LEAP_IN_FEEDBACK if output in self.standby.needs else Kind.LEAP
-            kind = kind if in_control and self.supervisor.enabled else Kind.LEAP_BELIEVED
-        name = self.config.outputs[output].name
-        return Event(kind, name=name, before=self.y[output], after=values[output])
+            misleads = rest.is_whole and not set(large).isdisjoint(self.standby.needs)
+            kind = Kind.LEAP_OF_A_SPEED if misleads else Kind.LEAP
+        i = (large or leapt)[0]
+        return Event(kind, name=self.config.outputs[i].name, before=self.y[i], after=values[i])
+
+    def _take_leap(
+        self, leapt: list[int], values: Array, predicted: Array | None, ended: bool
+    ) -> Array | None:
+        """Go on in the new frame, and return `predicted` in it. No window ever has a leap in it."""
+        self.supervisor.leaps.restart()
+        if ended:
+            self._drop_plan()  # While `y` is still the last value that was believed.
+            self.supervisor.restart()
+            self.standby.let_go()
+        if ended or self.state not in (State.RUNNING, State.RIDING):
+            self._history.clear()
+            return None
+        leap = np.zeros(len(self.y))
+        leap[leapt] = values[leapt] - (self.y if predicted is None else predicted[-1])[leapt]
+        self._history.shift(leap)
+        self.supervisor.excuse()
+        return None if predicted is None else predicted + leap
 
     def _starts_early(self, y: Array, d: Array | None) -> bool:
         """Say whether a slow robot has waited long enough for its window, with no feedback on it.
@@ -223,35 +262,58 @@ class ControlLoop(Loop):
 
     def _plan(self, y: Array, d: Array | None, after_gap: bool) -> Event | None:
         """Plan if that is due, and judge how the robot answers."""
-        planner = self._planner
+        planner, rest = self._planner, self._rest
+        if not self._anchored:
+            self._anchor(y)
+        ahead = planner.aim(y)
+        if rest.is_possible and rest.update(y, ahead, self.commands.last) and rest.is_whole:
+            self.reference.advance()
+            return Event(Kind.AT_REST)
         if not (after_gap or planner.is_due):
             self._history.window.state(y, d, planner.target)
-            return self._supervise(y, d)
-        if not self._anchored:
-            self.reference.start_at(self.standby.place(y))
-            self._anchored = True
-        return planner.solve(y, d, self.solves) or self._supervise(y, d)
+        elif fault := planner.solve(y, d, ahead, self.solves):
+            return fault
+        for servo in self._servos:
+            servo.settle(self.commands.last[servo.index], planner.target[servo.output])
+        return self._supervise(y, d, ahead) if self.supervisor.enabled else None
 
-    def _supervise(self, y: Array, d: Array | None) -> Event | None:
+    def _anchor(self, y: Array) -> None:
+        """Keep each output that has no reference where it is."""
+        place = self._rest.snapped(self.standby.place(y))
+        for servo in self._servos:
+            place[servo.output] = servo.place(y[servo.output], self.reference.present(servo.output))
+        self.reference.start_at(place)
+        self._anchored = True
+
+    def _supervise(self, y: Array, d: Array | None, ahead: Array) -> Event | None:
         planner, supervisor, window = self._planner, self.supervisor, self._history.window
-        if not supervisor.enabled:
-            return None
         if self.applied.overridden:
             supervisor.excuse()
-        fresh = not self.sensors.silence
+        fresh = self._is_renewed()
         if fault := supervisor.check(window.latest, y, planner.target, self.commands.last, fresh):
             self._unwind(self.commands.holds.tolist())
         elif supervisor.came_back:
             window.shift_inputs(supervisor.phantom_load())
             self.solves.count -= 1  # This one replaces that of the same tick.
-            return planner.solve(y, d, self.solves)
+            return planner.solve(y, d, ahead, self.solves)
         return fault
+
+    def _is_renewed(self) -> bool:
+        """Say whether every output has had a new value, since this last said so."""
+        if not (self.sensors.silence or self._repeats.estimated):
+            self._unanswered = set()
+            return True
+        old = {
+            i for i in range(len(self.y)) if self.sensors.ages[i] or i in self._repeats.estimated
+        }
+        self._unanswered = (self._unanswered or old) & old
+        return not self._unanswered
 
     def _watch_feedback(self, y: Array, d: Array | None) -> Event | None:
         """The feedback too must leave a robot that does not obey it to the safe command."""
         if not (self.standby.active and self.supervisor.enabled):
             return None
-        target, fresh = self.standby.place(y), not self.sensors.silence
+        target, fresh = self.standby.place(y), self._is_renewed()
         state = self._history.window.state(y, d, target)
         fault = self.supervisor.check(state, y, target, self.commands.last, fresh)
         return fault and Event(Kind.FEEDBACK_FAILED, earlier=self.reason, reason=fault)
@@ -263,28 +325,31 @@ class ControlLoop(Loop):
         if has_plan and not events and self.safety.source is PLAN:
             return [PLAN]
         offers = self._safe_offer()
-        if has_plan or (self.plan and gravest(events) is Response.COAST):
+        has_plan |= bool(self.plan) and gravest(events) is Response.COAST
+        if has_plan and not (self._rest.active and self._rest.is_whole):
             offers += PLAN, LAST_PLAN
         if not (self.external_fault or self.commands.unsent):
             offers += [Source.FEEDBACK] * self.standby.is_possible(self.sensors)
         return offers
 
     def _command(self, source: Source, events: list[Event], measured: Array | None) -> Array:
-        commands, planner = self.commands, self._planner
+        commands, planner, rest = self.commands, self._planner, self._rest
         if source is PLAN or source is LAST_PLAN:
             if not planner.has_command:
                 return commands.send(commands.last)
             wish = planner.next_command()
             if self.supervisor.restraining:
                 wish = self.supervisor.restrain(wish, commands.last)
-            return commands.send(wish)
+            return commands.send(np.where(rest.inputs, rest.safe, wish) if rest.active else wish)
         self._drop_plan()
+        if self.state not in (State.RUNNING, State.RIDING):
+            rest.restart()
         if source is not Source.FEEDBACK:
-            return commands.safe()
+            return commands.send(rest.safe) if rest.active and rest.is_whole else commands.safe()
         if self.safety.coasting:
             return commands.send(commands.last)
-        stopped = self.state is State.STOPPED
-        return commands.send(self.standby.command(self.sensors, commands.last, stopped))
+        stopping = rest if rest.active or self.state is State.STOPPED else None
+        return commands.send(self.standby.command(self.sensors, commands.last, stopping))
 
     def _note(self, tick: Tick) -> None:
         if self.sensors.stale:  # Too long a gap to fill.
@@ -306,7 +371,8 @@ class ControlLoop(Loop):
 
     def _skip(self, ticks: int) -> None:
         self._planner.skip(ticks)
-        self._history.skip(ticks, self.commands.last)
+        for _ in range(ticks):
+            self._history.skip(1, self._acting.of(self.commands.last))
 
     def _forget(self) -> None:
         self._drop_plan()
@@ -323,6 +389,6 @@ class ControlLoop(Loop):
         commands = self.commands
         where = commands.last + self.supervisor.loads
         for servo in self._servos:
-            where[servo.index] = self.y[servo.output]
+            where[servo.index] = self.y[servo.output] + servo.sag
         for i in np.flatnonzero(commands.holds & inputs & np.isfinite(commands.last)).tolist():
             commands.hold_at(i, where[i])

@@ -70,6 +70,7 @@ class Kind(enum.Enum):
     IGNORED = NOTE, "the robot did not get the last command"
     NO_REFERENCE = RIDE, "the reference has not come"
     STALE_REFERENCE = RIDE, "the reference is stale"
+    AT_REST = NOTE, "the robot is to stop"
 
     # An input that holds, and cannot start.
     START_OUTSIDE_LIMITS = RIDE, "{input} would start at {value:g}, outside its limits"
@@ -84,9 +85,9 @@ class Kind(enum.Enum):
 
     # Supervision.
     SPIKE = COAST, "{name} has leapt, and is not believed yet"
-    LEAP_BELIEVED = WARN, "A leap of {name} is believed: from {before:.4g} to {after:.4g}"
+    LEAP_BELIEVED = WARN, "{name} leapt: from {before:.4g} to {after:.4g}. That is now believed"
     LEAP = STOP, _LEAPT
-    LEAP_IN_FEEDBACK = GIVE_UP, _LEAPT
+    LEAP_OF_A_SPEED = GIVE_UP, _LEAPT  # Feedback on it would drive off. The safe command stops it.
     FROZEN = STOP, (
         _DISOBEYS + " is frozen at {value:.4g}: its sensor is stuck, or nothing moves. " + _LOOSEN)
     WRONG_WAY = STOP, (

@@ -11,8 +11,10 @@ from numpy.typing import ArrayLike
 from deepc_ros.arrays import Array, as_floats
 from deepc_ros.config import Config, Signal
 from deepc_ros.errors import DataError
+from deepc_ros.library.library import Library
 from deepc_ros.runtime.events import Event, Kind, Response, gravest
 from deepc_ros.runtime.safety import Safety
+from deepc_ros.runtime.sending.acting import Acting
 from deepc_ros.runtime.sending.commands import Commands
 from deepc_ros.runtime.sending.holding import servos
 from deepc_ros.runtime.sensing.applied import Applied
@@ -36,18 +38,25 @@ class Loop(abc.ABC):
         last_tick: The record of the latest tick.
     """
 
-    def __init__(self, config: Config, signals: Sequence[Signal], types: Sequence[str]) -> None:
+    def __init__(
+        self,
+        config: Config,
+        signals: Sequence[Signal],
+        types: Sequence[str],
+        library: Library | None = None,
+    ) -> None:
         self.config = config
         self.sensors = Sensors(signals, len(config.outputs))
         self.commands = Commands(config, types)
         self.safety = Safety(config)
         self.external_fault = ""
         self.applied = Applied(config)
-        self._servos = servos(config)
+        self._acting = Acting(library.quirks.limits if library else ())
+        self._servos = servos(config, library)
         for servo in self._servos:
             self.sensors.observers[servo.output].append(servo.observe)
         self._pace, self._steps = Pace(config), 0
-        self.last_tick = Tick(self.state, self.source, self.reason, self.commands.last)
+        self.last_tick = Tick(self.state, self.source, self.reason, *[self.commands.last] * 2)
 
     @property
     def state(self) -> State:
@@ -110,8 +119,8 @@ class Loop(abc.ABC):
         """Take over what a restart must not lose: inputs that hold, and each angle's turns."""
         self.commands.hold_as(earlier.commands)
         self.sensors.turn_as(earlier.sensors)
-        for servo in self._servos:
-            servo.carry_on_from(earlier.commands)
+        for servo, before in zip(self._servos, earlier._servos, strict=False):
+            servo.carry_on_from(before, earlier.commands)
 
     def interrupt(self, reason: str) -> Array:
         """Return the safe command between ticks. The loop starts afresh at its next tick."""
@@ -140,9 +149,8 @@ class Loop(abc.ABC):
         safety = self.safety
         safety.decide(events, offers, missed)
         u = self._command(safety.source, events, measured)
-        tick = Tick(
-            safety.state, safety.source, safety.reason, u, events, measured, applied, missed
-        )
+        decided = safety.state, safety.source, safety.reason
+        tick = Tick(*decided, u, self._acting.of(u), events, measured, applied, missed)
         self.last_tick = tick
         self._note(tick)
         return u
@@ -155,16 +163,22 @@ class Loop(abc.ABC):
         return events
 
     def _applied(self, elapsed: float, jumped: bool) -> Array:
-        """Return what reached the robot since the last tick, and go on from that."""
+        """Return what acted on the robot since the last tick, and go on from that."""
         applied = self.applied.instead_of(self.commands.last, elapsed)
-        self._amend(applied)
+        self._amend(acted := self._acting.instead(applied))
         if self.applied.overridden and self.state is State.RUNNING and not jumped:
             self.commands.go_on_from(applied)
-        return applied
+        return acted
 
     def _check_servos(self, elapsed: float) -> list[Event]:
         idle = self.paused or self.safety.latched
-        waits = (each.update(elapsed, self.sensors, self.commands, idle) for each in self._servos)
+        is_riding, sensors = self.state in (State.RUNNING, State.RIDING), self.sensors
+        waits = (
+            servo.update(
+                elapsed, self.commands, not is_riding and sensors.is_stale(servo.output), idle
+            )
+            for servo in self._servos
+        )
         if events := list(filter(None, waits)):
             self._relocate()
         return events
@@ -184,7 +198,7 @@ class Loop(abc.ABC):
                         f"{name} has {len(values)} values. Give one for each of "
                         f"{[signal.name for signal in signals]}, or None if nothing was measured."
                     )
-                arrivals += enumerate(values, first)
+                arrivals += (each for each in enumerate(values, first) if each[1] is not None)
             first += len(signals)
         return arrivals
 

@@ -9,6 +9,7 @@ from deepc_ros.config import Config
 from deepc_ros.library.library import Library
 from deepc_ros.runtime.events import Kind, Response, gravest
 from deepc_ros.runtime.feedback import Feedback
+from deepc_ros.runtime.rest import Rest
 from deepc_ros.runtime.sensing.sensors import Sensors
 from deepc_ros.runtime.supervision.supervisor import Supervisor
 from deepc_ros.runtime.tick import Source, Tick
@@ -19,7 +20,7 @@ class Standby:
 
     Its setpoint is where the tracked outputs were when it took over. The others, such as tilt and
     speeds, go to their `centre`, or else to their recorded mean: that is where the robot can rest.
-    After a stop, a tracked speed goes to zero, or the robot would drive on for ever.
+    When the robot is to stop, an output goes to its `rests_at`, or it would drive on for ever.
 
     Attributes:
         bases: The newest values on the base topics. The controller itself does not need them.
@@ -35,9 +36,9 @@ class Standby:
         self.needs = np.flatnonzero(self.feedback.gains.any(axis=0)).tolist()  # These outputs.
         self._holds = np.isnan(config.column(config.inputs, "safe"))
         self._mean = library.scaling.centre[library.layout.kinds[2]]
-        self._is_speed = np.array([signal.is_speed for signal in config.outputs])
+        self._stopping = False
         centre = config.column(config.outputs, "centre")
-        self._rest = np.where(np.isnan(centre), self._mean, centre)
+        self._centre = np.where(np.isnan(centre), self._mean, centre)
 
     def is_possible(self, sensors: Sensors) -> bool:
         """Say whether there is feedback, and all that it needs is fresh and finite."""
@@ -62,17 +63,20 @@ class Standby:
             self.active = tick.source is Source.FEEDBACK
             self.given_up |= gravest(tick.events) is Response.GIVE_UP
 
-    def command(self, sensors: Sensors, last: Array, stopped: bool) -> Array:
-        """Return the feedback's command."""
+    def command(self, sensors: Sensors, last: Array, rest: Rest | None) -> Array:
+        """Return the feedback's command. With `rest`, the robot is to stop."""
         feedback, tracked = self.feedback, self._supervisor.tracked
         good, p = [sensors.is_good(i) for i in range(len(sensors.signals))], len(self._mean)
         measured = np.where(good, sensors.values(), np.nan)
         y = np.where(good[:p], measured[:p], self._mean)
-        if not self.active:
-            setpoint = np.where(tracked, y, self._rest)
-            setpoint[tracked & stopped & self._is_speed] = 0.0
+        if not self.active or self._stopping != bool(rest):
+            self._stopping = bool(rest)
+            setpoint = np.where(tracked, y, self._centre)
+            if rest:
+                setpoint = np.where(np.isnan(rest.values), setpoint, rest.values)
             observer = self._supervisor.observer.at(np.concatenate([setpoint, measured[p:]]))
             at_rest = observer.complete(setpoint, ~tracked & ~feedback.gains.any(axis=0))
             centre = np.where(self._holds, last, observer.resting_input(at_rest))
+            centre = np.where(rest.inputs, rest.safe, centre) if rest else centre
             feedback.aim(np.where(feedback.based, 0.0, centre), setpoint, y)
         return feedback.command(y, self.bases.values())

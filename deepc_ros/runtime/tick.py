@@ -51,8 +51,9 @@ class Tick:
     Attributes:
         reason: Why the state is not RUNNING, in words.
         command: `(m,)`. NaN is not to be sent.
+        acting: What the robot's own limits let through of it.
         measured: The measurement, if it was believed.
-        applied: What reached the robot in place of the command before, if that is known.
+        applied: What acted in place of the tick before, if `applied_from` tells.
         missed: How many ticks were missed just before this one.
     """
 
@@ -60,6 +61,7 @@ class Tick:
     source: Source
     reason: str
     command: Array
+    acting: Array
     events: Sequence[Event] = ()
     measured: Array | None = None
     applied: Array | None = None

@@ -15,7 +15,9 @@ from deepc_ros.errors import LibraryError, suggest
 from deepc_ros.library.building import checked_runs, layout_for
 from deepc_ros.library.layout import is_whole
 from deepc_ros.library.library import Library
+from deepc_ros.library.limit_search import find_quirks
 from deepc_ros.library.partition import choose_edges, course, parts, with_dither
+from deepc_ros.library.quirks import Quirks
 from deepc_ros.library.schedule import Schedule
 
 # Short windows place the libraries: their errors show a part's mismatch, not its lack of data.
@@ -28,15 +30,28 @@ def design_along(
     recordings: Iterable[Recording],
     settings: Settings | None = None,
     schedule: str | int | None = None,
+    quirks: bool = True,
     **choices: Any,
 ) -> Library:
     """Return what `design` does, but with a `Schedule` along this signal if one is given.
 
-    `schedule` is a name, or an index among the outputs and then the disturbances.
+    `schedule` is a name, or an index among the outputs and then the disturbances. With `quirks`, the
+    robot's own limits and its slow sensors are looked for, and kept in the library.
     """
-    if schedule is None:
-        return design(recordings, settings, **choices)
     runs = checked_runs(recordings)
+    found = find_quirks(runs) if quirks else Quirks()
+    runs = found.removed_from(runs)
+    if schedule is None:
+        return replace(design(runs, settings, **choices), quirks=found)
+    library = _scheduled(runs, settings, schedule, choices)
+    assert library.schedule is not None
+    members = tuple(replace(each, quirks=found) for each in library.members)
+    return replace(library, schedule=replace(library.schedule, libraries=members), quirks=found)
+
+
+def _scheduled(
+    runs: list[Recording], settings: Settings | None, schedule: str | int, choices: dict[str, Any]
+) -> Library:
     signal, name = _find(schedule, runs[0])
     values = np.concatenate([course(run, signal) for run in runs])
     if not np.ptp(values) > 1e-9 * np.abs(values).max():

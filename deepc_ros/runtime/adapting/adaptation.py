@@ -99,7 +99,7 @@ class Adaptation:
         elif supervisor.suspects_fault or tick.has(Kind.IGNORED):
             experience.discard()
         elif tick.source is Source.PLAN:
-            experience.add(tick.command, tick.measured, planner.target)
+            experience.add(tick.acting, tick.measured, planner.target)
         else:
             experience.cut()
         return self._next_version(supervisor, stopped)

@@ -13,6 +13,8 @@ from deepc_ros.runtime.collecting.excitation import excitation
 from deepc_ros.runtime.collecting.sweep import Sweep
 from deepc_ros.runtime.feedback import Feedback
 
+_SLACK = 0.5  # Of the amplitude: a servo that starts again may be off by its sag.
+
 
 class Experiment:
     """u = feedback + amplitude x excitation.
@@ -27,7 +29,10 @@ class Experiment:
         self.bases, self.stabilised = self._feedback.bases, self._feedback.exists
         self._config = config
         self._low, self._high = config.column(inputs, "min"), config.column(inputs, "max")
+        self._holds = np.isnan(config.column(inputs, "safe"))
         self.amplitude = self._amplitude()
+        self._reach = (1 + _SLACK) * self.amplitude  # How far the commands go from the centre.
+        self._has_started = False
         self._sweep = Sweep(config) if config["collect.sweep"] else None
         self._polytope = config.polytope("input")
         # An appended run gets a signal of its own: the same one would add nothing.
@@ -41,12 +46,22 @@ class Experiment:
         return self._sweep is not None and self._sweep.begun
 
     def start_at(self, y: Array, u: Array) -> None:
-        """Fix what the config leaves open, from the first measurement and the safe command."""
-        config = self._config
+        """Fix what the config leaves open, from the first measurement and the safe command.
+
+        After a pause, an input that holds is where its excitation left it. It keeps its centre,
+        unless the robot has been moved out of the excitation's range.
+        """
+        config, feedback = self._config, self._feedback
         centre, setpoint = (config.column(s, "centre") for s in (config.inputs, config.outputs))
         if self._sweep and self.swept:  # The config's centres are for a start that may be far away.
             setpoint[self._sweep.output] = np.nan
-            centre[np.isnan(config.column(config.inputs, "safe"))] = np.nan
+            centre[self._holds] = np.nan
+        elif self._has_started:
+            excited = self._holds & (np.abs(u - feedback.centre) <= self._reach)
+            centre[excited] = feedback.centre[excited]
+            held = feedback.gains[excited].any(axis=0) & ~feedback.gains[~excited].any(axis=0)
+            setpoint[held] = feedback.setpoint[held]
+        self._has_started = True
         fitted = np.clip(u, self._low + self.amplitude, self._high - self.amplitude)
         centre = np.where(np.isnan(centre), np.where(self._feedback.based, 0.0, fitted), centre)
         self._feedback.aim(centre, np.where(np.isnan(setpoint), y, setpoint), y)
@@ -59,6 +74,7 @@ class Experiment:
             if self._sweep:
                 self._sweep.advance(self._feedback.setpoint)
             u += self.amplitude * self._signal[step % len(self._signal)]
+            self._reach = np.maximum(self._reach, np.abs(u - self._feedback.centre))
         return u if self._polytope is None else self._inside(*self._polytope, u, last)
 
     def _inside(self, A: Array, b: Array, u: Array, last: Array) -> Array:
@@ -76,8 +92,7 @@ class Experiment:
         room = np.minimum(centre - self._low, self._high - centre)
         room = np.where(np.isnan(room) | self._feedback.based, span / 2, room)
         # An input that holds is most often a position, where a large step does harm.
-        holds = np.isnan(config.column(config.inputs, "safe"))
-        default = np.minimum(np.where(holds, span / 20, span / 4), room)
+        default = np.minimum(np.where(self._holds, span / 20, span / 4), room)
         given = config.column(config.inputs, "amplitude")
         amplitude = np.where(np.isnan(given), default, given)
         for signal, wanted, most in zip(config.inputs, amplitude, room, strict=True):

@@ -37,12 +37,17 @@ class History:
                 self.window.record(y, u, d)
         self.measured, self.gap.ticks = values, 0
 
+    def shift(self, leap: Array) -> None:
+        """Add `leap`, `(p,)`, to all earlier outputs, as if it had always been there."""
+        self.window.shift_outputs(leap)
+        self.measured = self.measured + np.pad(leap, (0, len(self.measured) - self._p))
+
     def note(self, tick: Tick) -> None:
         if tick.measured is not None:
             y, d = self.split(tick.measured)
-            self.window.record(y, tick.command, d)
+            self.window.record(y, tick.acting, d)
         elif not any(event.response in (RESTART, HALT) for event in tick.events):
-            self.skip(1, tick.command)  # Across a restart, it is not known how much time passed.
+            self.skip(1, tick.acting)  # Across a restart, it is not known how much time passed.
 
     def skip(self, ticks: int, command: Array) -> None:
         self.gap.widen(ticks, command, self.window)

@@ -13,6 +13,7 @@ from deepc_ros.control.controller import Controller
 from deepc_ros.control.plan import Plan
 from deepc_ros.errors import DataError
 from deepc_ros.runtime.events import Event, Kind
+from deepc_ros.runtime.planning.reach import Reach
 from deepc_ros.runtime.planning.reference import Reference
 from deepc_ros.runtime.planning.solves import Solves
 
@@ -36,6 +37,7 @@ class Planner:
         self._used = 0  # Rows of the plan whose tick has passed.
         self._fading: Controller | None = None
         self._fades = 0
+        self._reach = Reach(controller)
 
     @property
     def is_due(self) -> bool:
@@ -51,14 +53,18 @@ class Planner:
         """Go on with another controller, from the same window. With `fade`, do so gradually."""
         controller.window = self.controller.window
         self._fading, self._fades = self.controller if fade else None, 0
-        self.controller = controller
+        self.controller, self._reach = controller, Reach(controller)
         self.reference.changed = True
 
-    def solve(self, y: Array, d: Array | None, tally: Solves) -> Event | None:
-        """Plan anew. If that fails, say why; the last plan then stays."""
-        target = self.reference.ahead(y, self.controller.library.horizon)
-        self.target = target if target.ndim == 1 else target[0]
-        began = time.perf_counter()
+    def aim(self, y: Array) -> Array:
+        """Return the reference over a horizon, `(p,)` or `(steps, p)`, and set `target`."""
+        ahead = self.reference.ahead(y, self.controller.library.horizon)
+        self.target = ahead if ahead.ndim == 1 else ahead[0]
+        return ahead
+
+    def solve(self, y: Array, d: Array | None, ahead: Array, tally: Solves) -> Event | None:
+        """Plan anew, for what `aim` gave. If that fails, say why; the last plan then stays."""
+        began, target = time.perf_counter(), self._reach.within(ahead, y, self.plan)
         try:
             plan = self.controller.propose(y, target, d)
             if self._fading:

@@ -56,9 +56,9 @@ class Commands:
                     f"to {signal.max:g}. Move it inside them first, with the reference."
                 )
 
-    def allows(self, i: int, value: float) -> bool:
-        """Say whether `value` is within the limits of input `i`."""
-        return bool(self._low[i] <= value <= self._high[i])
+    def nearest(self, i: int, value: float) -> float:
+        """Return the value within the limits of input `i` that is nearest to `value`."""
+        return float(np.clip(value, self._low[i], self._high[i]))
 
     @property
     def unsent(self) -> int:

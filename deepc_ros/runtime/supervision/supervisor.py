@@ -38,7 +38,7 @@ class Supervisor:
         self.observe_with(observer_of(library))
         self._oscillation = Oscillation(library.m, 2 * (library.past + 2 * recorded.period))
         self._divergence = Divergence()
-        self.leaps = Leaps(recorded.spread, recorded.changes)
+        self.leaps = Leaps(recorded)
         self._recent: deque[Array] = deque(maxlen=_FROZEN)
         self._loads: deque[list[float]] = deque(maxlen=library.past)
         self._ticks, self._peaks = 0, [0.0] * library.m
@@ -100,6 +100,11 @@ class Supervisor:
         """Return `wish`, but with no further push on an input whose push has had no answer."""
         direction = np.array([watch.direction * (watch.nearness >= 1) for watch in self._inputs])
         return np.where(direction * (wish - last) > 0, last, wish)
+
+    @property
+    def tolerances(self) -> list[float]:
+        """The largest load on each input that needs no explanation."""
+        return self._limits.tolerance
 
     @property
     def loads(self) -> list[float]:

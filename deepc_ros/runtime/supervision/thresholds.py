@@ -32,6 +32,7 @@ class Recorded:
     Attributes:
         input_spread, spread: Those of the inputs, and of the outputs.
         changes: The usual change of each output in a tick.
+        intervals: The ticks from one value of each output to the next.
         period: Ticks from one look of the slow checks to the next: half a horizon or response time.
         patience: Ticks for which a push may go unanswered.
     """
@@ -43,6 +44,7 @@ class Recorded:
         response = max((x.tuning and x.tuning.response_steps) or x.horizon for x in members)
         self.input_spread, self.spread = spread[inputs], spread[outputs]
         self.changes, self.past = changes[outputs], library.past
+        self.intervals = np.array(library.quirks.intervals or 1.0)
         self.period = max(response, library.horizon) // 2 + 1
         self.patience = max(_LEAST_PATIENCE, min(response, library.horizon) // _PATIENCE)
 
@@ -76,6 +78,9 @@ class Thresholds:
 
         self.tolerance: list[float] = (tolerance * np.maximum(1, ringing)).tolist()
         self.overload: list[float] = np.maximum(factor * _OVERLOAD * half, tolerance).tolist()
+        if limits := controller.library.quirks.limits:
+            low = np.clip([limit.low for limit in limits], low, high)
+            high = np.clip([limit.high for limit in limits], low, high)
         self.edges = np.column_stack([low + _EDGE * half, high - _EDGE * half]).tolist()
         self.patience = [recorded.patience + round(ticks) for ticks in unsettled.tolist()]
         self.crisp: list[bool] = (unsettled == 0).tolist()

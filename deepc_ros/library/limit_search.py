@@ -1,0 +1,193 @@
+"""Finding a robot's own limits in a recording.
+
+A limit is real if a short linear model explains the outputs far better from the limited commands
+than from those that were sent, and no better if some of what the limit cuts off is let through.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from deepc_ros.arrays import Array
+from deepc_ros.data.recording import Recording
+from deepc_ros.library.own_limits import NO_LIMIT, OwnLimit
+from deepc_ros.library.quirks import Quirks
+from deepc_ros.library.slow_sensors import find_intervals
+
+_MOST_SAMPLES, _FEWEST_SAMPLES = 3000, 200
+_MOST_LAGS, _MOST_REGRESSORS, _SAMPLES_PER_REGRESSOR = 16, 100, 10
+_AHEAD = 5  # Ticks. One tick ahead, the sensor's noise would hide the difference.
+_BETTER = 0.9  # The share of the error that a real limit leaves, at the most.
+_LEAK = 0.2  # A robot that only grows weaker fits better if this share passes the limit.
+_PRECISE = 1e-4  # Errors below this share of an output's spread are not told apart.
+_STEPS = np.geomspace(0.004, 1, 12)  # Of an input's recorded range.
+_SHARES = (1.0, 0.3, 0.1)
+_LEAST_SHARE = 0.03
+_UNEVEN = (0.1, 0.25)  # Logarithms: the lower of two limits is that much below the even one.
+_AS_GOOD = 0.01  # Errors that differ by this share are equal.
+_STRIDE, _CAP_STRIDE, _TRIES = 0.25, 0.03, 30  # First steps of a search, and tries for each number.
+_CAPS = (0.05, 0.1, 0.17, 0.25, 0.35)  # How far into the recorded range a cap may be.
+_DEEPEST_CAP = 0.45
+_ROUNDS = 2  # One limit may hide another.
+
+
+def find_quirks(recordings: Sequence[Recording]) -> Quirks:
+    return Quirks(find_limits(recordings), find_intervals(recordings))
+
+
+def find_limits(recordings: Sequence[Recording]) -> tuple[OwnLimit, ...]:
+    """Return one limit for each input, or nothing if none has any."""
+    runs = _excerpt(recordings)
+    if sum(map(len, runs)) < _FEWEST_SAMPLES:
+        return ()
+    limits = [NO_LIMIT] * runs[0].u.shape[1]
+    for _ in range(_ROUNDS):
+        before = limits.copy()
+        for i in range(len(limits)):
+            limits[i] = _Search(runs, limits, i).improved(limits[i])
+        if limits == before:
+            break
+    return tuple(limits) if set(limits) != {NO_LIMIT} else ()
+
+
+class _Search:
+    """Tries limits on one input, with those of the others as they are."""
+
+    def __init__(self, runs: list[Recording], limits: list[OwnLimit], index: int) -> None:
+        self._u = [run.u[:, index] for run in runs]
+        self._low, self._high = min(map(np.min, self._u)), max(map(np.max, self._u))
+        others = [
+            np.column_stack(
+                [limit.acting(run.u[:, i]) for i, limit in enumerate(limits) if i != index]
+                + [run.d]
+            )
+            for run in runs
+        ]
+        signals = 1 + others[0].shape[1] + runs[0].y.shape[1]
+        most = min(_MOST_REGRESSORS, sum(map(len, runs)) // _SAMPLES_PER_REGRESSOR)
+        self._lags = int(np.clip(most // signals, 2, _MOST_LAGS))
+        y = self._windows([run.y for run in runs])
+        known = [y[..., : self._lags], self._windows(others)[..., :-1], np.ones((len(y), 1))]
+        known = np.hstack([part.reshape(len(y), -1) for part in known])
+        self._basis = np.linalg.qr(known)[0]
+        self._y = self._left_over(y[..., -1])
+        self._floor = len(y) * (_PRECISE * y[..., -1].std(axis=0)) ** 2 + 1e-300
+
+    def improved(self, limit: OwnLimit) -> OwnLimit:
+        """Return `limit` with each of its parts searched for in turn, and kept if it is real."""
+        if not self._high > self._low:
+            return limit
+        for search in (self._best_step, self._best_high, self._best_low):
+            without, found = search(limit)
+            limit = found if self._is_real(found, without) else without
+        return limit
+
+    def _best_step(self, limit: OwnLimit) -> tuple[OwnLimit, OwnLimit]:
+        def made(logs: Sequence[float]) -> OwnLimit:
+            step = float(self._high - self._low) * math.exp(logs[0])
+            share = max(math.exp(min(logs[1], 0)), _LEAST_SHARE)
+            return without._replace(rise=step, fall=step, share=share)
+
+        without = OwnLimit(limit.low, limit.high)
+        grid = [(math.log(step), math.log(share)) for share in _SHARES for step in _STEPS]
+        found = self._refined(made, grid, without, _STRIDE)
+        if found == without:
+            return without, found
+        uneven = min((self._uneven(found, mirrored) for mirrored in (False, True)), key=self._error)
+        found = uneven if self._error(uneven) < self._error(found) + math.log(_BETTER) else found
+        plain = found._replace(share=1.0)
+        return without, plain if self._error(plain) < self._error(found) + _AS_GOOD else found
+
+    def _uneven(self, even: OwnLimit, mirrored: bool) -> OwnLimit:
+        """Return the best limit that differs between rising and falling."""
+
+        def made(logs: Sequence[float]) -> OwnLimit:
+            rise, fall, share = np.exp(logs) * [even.rise, even.fall, even.share]
+            share = float(np.clip(share, _LEAST_SHARE, 1))
+            return OwnLimit(even.low, even.high, float(rise), float(fall), share, mirrored)
+
+        grid = [(-x, 2 * x, 0.0) for x in _UNEVEN] + [(2 * x, -x, 0.0) for x in _UNEVEN]
+        return self._refined(made, grid, even, _STRIDE)
+
+    def _best_high(self, limit: OwnLimit) -> tuple[OwnLimit, OwnLimit]:
+        return self._best_cap(limit, "high", self._high, self._low)
+
+    def _best_low(self, limit: OwnLimit) -> tuple[OwnLimit, OwnLimit]:
+        return self._best_cap(limit, "low", self._low, self._high)
+
+    def _best_cap(
+        self, limit: OwnLimit, side: str, end: float, other: float
+    ) -> tuple[OwnLimit, OwnLimit]:
+        def made(depth: Sequence[float]) -> OwnLimit:
+            return limit._replace(
+                **{side: float(end + min(depth[0], _DEEPEST_CAP) * (other - end))}
+            )
+
+        without = limit._replace(**{side: getattr(NO_LIMIT, side)})
+        return without, self._refined(made, [(depth,) for depth in _CAPS], without, _CAP_STRIDE)
+
+    def _refined(
+        self,
+        made: Callable[[Sequence[float]], OwnLimit],
+        grid: Sequence[tuple[float, ...]],
+        without: OwnLimit,
+        stride: float,
+    ) -> OwnLimit:
+        """Return the best limit near the best of a grid; or `without`, if that is not promising."""
+        from scipy.optimize import minimize  # A controller that only loads a library does without.
+
+        def cost(point: Sequence[float]) -> float:
+            return self._error(made(point))
+
+        start = np.array(min(grid, key=cost))
+        if cost(start) > self._error(without) + math.log(_BETTER) / 4:
+            return without
+        simplex = np.vstack([start, start - stride * np.eye(len(start))])
+        options = {"initial_simplex": simplex, "xatol": stride / 50, "fatol": _AS_GOOD}
+        options["maxfev"] = _TRIES * len(start)
+        return made(minimize(cost, start, method="Nelder-Mead", options=options).x)
+
+    def _is_real(self, limit: OwnLimit, without: OwnLimit) -> bool:
+        if limit == without:
+            return False
+        limited, free = self._acting(limit), self._acting(without)
+        leaky = [a + _LEAK * (b - a) for a, b in zip(limited, free, strict=True)]
+        cost = self._cost(limited)
+        return cost < self._cost(free) + math.log(_BETTER) and cost < self._cost(leaky)
+
+    def _error(self, limit: OwnLimit) -> float:
+        return self._cost(self._acting(limit))
+
+    def _acting(self, limit: OwnLimit) -> list[Array]:
+        return [limit.acting(u) for u in self._u]
+
+    def _cost(self, inputs: list[Array]) -> float:
+        """Return the sum over the outputs of the logarithm of the model's RMS error."""
+        u = self._left_over(self._windows([each[:, None] for each in inputs])[:, 0, :-1])
+        gram = u.T @ u
+        gram[np.diag_indices_from(gram)] += 1e-10 * np.trace(gram) + 1e-300
+        errors = self._y - u @ np.linalg.solve(gram, u.T @ self._y)
+        return float(np.log(np.sum(errors**2, axis=0) + self._floor).sum() / 2)
+
+    def _left_over(self, values: Array) -> Array:
+        """Return what the outputs' past and the other inputs do not explain of `values`."""
+        return values - self._basis @ (self._basis.T @ values)
+
+    def _windows(self, runs: list[Array]) -> Array:
+        """Return `(windows, signals, ticks)`: the lags, and then the ticks ahead."""
+        return np.concatenate([sliding_window_view(x, self._lags + _AHEAD, axis=0) for x in runs])
+
+
+def _excerpt(recordings: Sequence[Recording]) -> list[Recording]:
+    def longest_first() -> Iterator[Recording]:
+        room = _MOST_SAMPLES
+        for recording in sorted(recordings, key=len, reverse=True):
+            if min(room, len(recording)) > 2 * (_MOST_LAGS + _AHEAD):
+                yield recording[:room]
+            room -= len(recording)
+
+    return list(longest_first())
