@@ -10,6 +10,8 @@ import numpy as np
 
 from deepc_ros.arrays import Array
 from deepc_ros.control.solvers.backend import TOLERANCE, Backend, Geometry
+from deepc_ros.dependencies import too_old
+from deepc_ros.errors import ConfigError
 
 _OUT_OF_ITERATIONS, _OUT_OF_TIME = -4, -7  # DAQP's flags.
 
@@ -17,6 +19,8 @@ _OUT_OF_ITERATIONS, _OUT_OF_TIME = -4, -7  # DAQP's flags.
 class DaqpBackend(Backend):
     def __init__(self, geometry: Geometry) -> None:
         super().__init__(geometry)
+        if not hasattr(daqp, "Model"):
+            raise ConfigError(too_old("daqp") or "daqp has no Model. Run `pip install -U daqp`.")
         rows, size = geometry.sensitivity.shape
         self._cold = np.zeros(rows, dtype=np.intc)
         self._model = daqp.Model()
