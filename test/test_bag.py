@@ -43,6 +43,7 @@ def test_a_bag_reads_as_a_folder_by_its_metadata_or_as_a_bare_file(tmp_path, sto
     assert_whole(file.rename(tmp_path / f"run #2 at 50%?{file.name.upper()}"))
 
 
+@pytest.mark.slow
 def test_a_bag_split_into_many_files_is_one_run(tmp_path):
     (tmp_path / "bag").mkdir()
     for part in range(12):
@@ -140,6 +141,35 @@ def test_a_bag_that_was_cut_off_is_refused(tmp_path, storage, share):
     file.write_bytes(file.read_bytes()[: int(share * file.stat().st_size)])
     with pytest.raises(DataError, match=r"Cannot read the bag.*cut off"):
         read(bag, "/cmd:data", "/speed:data")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kept", [0, 240])
+def test_a_killed_recorders_messages_are_all_read_and_its_files_unchanged(tmp_path, kept):
+    [live] = messages().write(tmp_path / "live").glob("*.db3")
+    recorder = sqlite3.connect(live, isolation_level=None)
+    rows = recorder.execute("SELECT * FROM messages WHERE id > ?", [kept]).fetchall()
+    recorder.execute("DELETE FROM messages WHERE id > ?", [kept])
+    recorder.execute("PRAGMA journal_mode = WAL")
+    recorder.execute("BEGIN")
+    recorder.executemany("INSERT INTO messages VALUES (?, ?, ?, ?)", rows)
+    recorder.execute("COMMIT")
+    bag = shutil.copytree(live.parent, tmp_path / "killed", ignore=lambda *_: ["metadata.yaml"])
+    recorder.close()
+    before = {file: file.read_bytes() for file in bag.iterdir()}
+    (tmp_path / "link.db3").symlink_to(bag / live.name)
+    for path in (bag, bag / live.name, tmp_path / "link.db3"):
+        assert "was not closed" in assert_whole(path).notes[0]
+    assert {file: file.read_bytes() for file in bag.iterdir()} == before
+
+
+def test_messages_that_the_metadata_lists_and_no_file_holds_are_named(tmp_path):
+    bag = messages().write(tmp_path / "bag")
+    assert "metadata.yaml" not in " ".join(assert_whole(bag).notes)
+    listing = bag / "metadata.yaml"
+    listing.write_text(listing.read_text().replace("message_count: 480", "message_count: 600"))
+    for path in (bag, listing):
+        assert "lists 120 more messages" in " ".join(assert_whole(path).notes)
 
 
 @pytest.mark.parametrize("limit", ["SAMPLES", "UNPACKED_BYTES"])

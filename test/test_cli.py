@@ -55,6 +55,7 @@ def assert_same(path, expected):
     np.testing.assert_array_equal(library.matrix, expected.matrix)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "source", ["recording.csv", "run.csv", "bag", "bare.csv --inputs 2 --outputs 1"]
 )
@@ -92,12 +93,14 @@ def test_the_papers_library_can_be_asked_for(deepc):
     assert_same("library.yaml", Library.build([recording], 3, 8))
 
 
+@pytest.mark.slow
 def test_an_angle_in_a_table_is_unwrapped_on_request(deepc):
     write_table(Path("run.csv"), "drive,speed", U, np.angle(np.exp(1j * (3 + Y))))
     assert deepc(f"build {TABLE} --angles speed --json")["fit_percent"][0] > 95
     assert "speed jumps by 2 pi" in deepc(f"build {TABLE}")
 
 
+@pytest.mark.slow
 def test_the_next_command_that_is_printed_runs(deepc):
     printed = deepc("build run.csv --config robot.yaml -o 'my robot; $HOME.yaml'")
     assert "Verdict: The data look good." in printed
@@ -208,6 +211,7 @@ def test_real_recordings_fit_as_well_as_ridge_regression(deepc, name, options, r
     assert (np.array(fits) >= np.array(ridge_fits) - 3).all()
 
 
+@pytest.mark.slow
 @needs_real_files
 def test_the_turtlebots_five_spikes_are_found_and_would_ruin_its_yaw_rate(deepc):
     line = f"build {real('turtlebot3_bag')} {TURTLEBOT}"
@@ -259,6 +263,7 @@ def test_a_config_with_applied_from_is_built_from_what_reached_the_robot(deepc):
     assert Library.load("library.yaml").scaling.spread[0] == pytest.approx(U.std(), rel=0.05)
 
 
+@pytest.mark.slow
 def test_the_closed_loop_is_forecast_by_build_its_report_and_inspect(deepc):
     assert "Predicted gain margin" in deepc("build run.csv --config robot.yaml --report a.html")
     assert "gain margin" in Path("a.html").read_text()

@@ -192,6 +192,73 @@ def test_files_that_share_a_title_are_told_apart_by_name(tmp_path):
     assert_right(read([torque, rate], f"{torque}:2", "rate:xyz[0]"))
 
 
+@pytest.mark.parametrize("start", ["", "run-car-", "run_1.", "my run ", "2024_"])
+@pytest.mark.parametrize("suffix", ["", ".csv"])
+def test_the_end_of_a_files_name_is_enough_and_the_nearest_counts(tmp_path, start, suffix):
+    command = write_table(tmp_path / f"{start}cmd_vel.csv", "Time,x", 1.7e9 + T + 0.002, U)
+    speed = write_table(tmp_path / f"{start}vel.csv", "Time,x", 1.7e9 + T, Y)
+    assert_right(read([command, speed], f"cmd_vel{suffix}:x", f"vel{suffix}:x"))
+
+
+def test_an_end_that_two_files_share_is_refused_until_it_is_longer(tmp_path):
+    paths = [tmp_path / name / "a-vel.csv" for name in ("left", "right")]
+    for path, times, values in zip(paths, (T + 0.002, T), (U, Y), strict=True):
+        path.parent.mkdir()
+        write_table(path, "Time,x", 1.7e9 + times, values)
+    with pytest.raises(DataError, match=r"is in .*left.* and in .*right"):
+        read(paths, "left/a-vel.csv:x", "vel.csv:x")
+    with pytest.raises(DataError, match="no column"):
+        read(paths, "left/a-vel.csv:x", "el.csv:x")
+    assert_right(read(paths, "left/a-vel.csv:x", "right/a-vel.csv:x"))
+
+
+ARDUPILOT = "FMT, 128, 89, FMT, BBnNZ, Type,Length,Name,Format,Columns\n"
+ARDUPILOT += "FMT, 130, 19, RATE, Qff, TimeUS,u,y\n" + "PARM, 900, GAIN, 1\n" * 20
+
+
+def octave(**matrices):
+    text = "# Created by Octave 8.4.0\n"
+    for name, rows in matrices.items():
+        text += f"# name: {name}\n# type: matrix\n# rows: {len(rows)}\n# columns: {rows.shape[1]}\n"
+        text += "".join(f" {' '.join(map(str, row))}\n" for row in rows) + "\n\n"
+    return text
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+@pytest.mark.parametrize("columns", [("u", "y"), ("3", "4")], ids="".join)
+@pytest.mark.parametrize(
+    ("contents", "cure"),
+    [
+        (text(ARDUPILOT, "RATE, {us}, {u}, {y}\nBARO, {us}, 3"), "ArduPilot.*mavlogdump"),
+        (
+            text(ARDUPILOT.replace(" ", ""), "RATE,{us},{u},{y}\nGPS,1,2,3,4,5"),
+            "ArduPilot.*mavlogdump",
+        ),
+        (octave(u=U[:, None], y=Y[:, None]), "Octave.*save -v7"),
+        (octave(t=T[:, None], both=np.c_[U, Y]), "Octave.*save -v7"),
+        (octave(u=U[None], y=Y[None]), "Octave.*save -v7"),
+    ],
+    ids=["ArduPilot", "ArduPilot, no spaces", "columns", "a matrix", "rows"],
+)
+def test_text_with_several_tables_is_named_with_the_way_to_convert(
+    file, contents, cure, columns, encoding
+):
+    file.write_text(contents, encoding=encoding)
+    with pytest.raises(DataError, match=cure):
+        read(file, *columns)
+
+
+def test_one_matrix_from_octave_is_a_table(file):
+    file.write_text(octave(run=np.c_[T, U, Y]))
+    assert_right(read(file, "2", "3"))
+
+
+def test_a_second_time_column_is_named_and_doubted_if_it_stands_among_the_signals(file):
+    write_table(file, "time (s),u,stamp (s),y", T, U, 3 + T, Y)
+    [doubt] = assert_right(read(file, "u", "y")).assumptions
+    assert "column 3 (stamp (s)) is not used" in doubt
+
+
 @pytest.mark.parametrize(("row", "time"), [(0, 0.0), (150, 0.0), (150, 4e12), (299, 4e12)])
 def test_one_absurd_time_is_named_by_its_line_and_costs_one_sample(file, row, time):
     write_table(file, "time,u,y", np.where(row == K, time, 1.7e9 + T), U, Y)
@@ -270,8 +337,68 @@ def test_a_px4_log_is_read_by_topic_and_field(tmp_path, monkeypatch):
         with pytest.raises(DataError, match=words):
             read(path, "setpoint:xyz[2]", output)
     monkeypatch.setitem(sys.modules, "pyulog", None)
-    with pytest.raises(DataError, match="pip install pyulog"):
+    with pytest.raises(DataError, match="pip install --no-deps pyulog"):
         read(path, "setpoint:xyz[2]", "attitude_1:q.yaw")
+
+
+def write_topics(path, topics, dropouts=()):
+    """`topics` has (name, instance, fields, seconds, rows). A dropout is (start, seconds)."""
+
+    def message(kind, body):
+        return struct.pack("<HB", len(body), ord(kind)) + body
+
+    formats = {f"{name}:uint64_t timestamp;{fields}" for name, _, fields, *_ in topics}
+    parts = [b"ULog\x01\x12\x35\x01" + bytes(8), *(message("F", f.encode()) for f in formats)]
+    events = [(start, message("O", struct.pack("<H", round(1000 * s)))) for start, s in dropouts]
+    for number, (name, instance, _, times, rows) in enumerate(topics):
+        parts.append(message("A", struct.pack("<BH", instance, number) + name.encode()))
+        for time, row in zip(times, rows, strict=True):
+            body = struct.pack(f"<HQ{len(row)}f", number, round(1e6 * (41 + time)), *row)
+            if not any(start < time < start + seconds for start, seconds in dropouts):
+                events.append((time, message("D", body)))
+    path.write_bytes(b"".join(parts + [data for _, data in sorted(events)]))
+    pytest.importorskip("pyulog", reason="needs the px4 extra")
+    return path
+
+
+@pytest.mark.parametrize(
+    ("command", "output"),
+    [("outputs_0", "rates_0"), ("outputs", "rates_0_0"), ("/fmu/in/outputs_v1", "rates_0")],
+)
+def test_a_px4_topic_is_found_as_ulog2csv_and_ros_name_it(tmp_path, command, output):
+    topics = [("outputs", 0, T + 3e-4, U), ("outputs", 1, T, -U), ("rates_0", 0, T, Y)]
+    path = write_topics(
+        tmp_path / "a.ulg", [(n, i, "float x;", t, v[:, None]) for n, i, t, v in topics]
+    )
+    assert_right(read(path, f"{command}:x", f"{output}:x"))
+
+
+@pytest.mark.parametrize(("seconds", "lost"), [(0.005, 0), (0.03, 1), (0.5, 25)])
+def test_a_logged_dropout_is_named_and_nothing_is_held_across_it(tmp_path, seconds, lost):
+    topics = [("u", 0, "float x;", T + 3e-4, U[:, None]), ("y", 0, "float x;", T, Y[:, None])]
+    reading = read(write_topics(tmp_path / "a.ulg", topics, [(1.985, seconds)]), "u:x", "y:x")
+    assert f"1 dropout, of {seconds:g} s" in reading.notes[0]
+    assert [len(part) for part in reading.recordings] == ([100, 200 - lost] if lost else [300])
+    assert sum(reading.dropped.values()) == lost
+
+
+@pytest.mark.slow
+def test_the_px4_config_reads_the_topics_that_px4_logs_by_default(tmp_path, capsys):
+    speeds = np.repeat(levels(300, 3), 4, axis=0)
+    places, times = 0.05 * np.cumsum(lag(speeds), axis=0), np.arange(1200) / 20
+    topics = [
+        ("trajectory_setpoint", 0, "float[3] velocity;", times[::4] + 3e-4, speeds[::4]),
+        ("vehicle_local_position", 0, "float x;float y;float z;", times, places),
+    ]
+    config = Path(__file__).parents[1] / "config/px4_offboard.yaml"
+    arguments = [str(write_topics(tmp_path / "a.ulg", topics)), "--config", str(config), "--json"]
+    options = ["--method", "paper", "--past", "3", "--horizon", "5", "--no-report"]
+    assert main(["build", *arguments, *options, "-o", str(tmp_path / "l.yaml")]) == 0
+    result = json.loads(capsys.readouterr().out)
+    assert result["dt"] == 0.05 and min(result["fit_percent"]) > 99
+    notes = " ".join(result["notes"])
+    assert "position[2] is not logged, so it is read from vehicle_local_position:z" in notes
+    assert "north_speed arrives only every 0.2 s, and dt is 0.05 s" in notes
 
 
 def test_a_ros1_bag_is_read(tmp_path):
@@ -326,6 +453,7 @@ def build(capsys, file, *options):
     return capsys.readouterr().out
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("longest", [1, 6])
 def test_an_answer_in_the_same_row_is_named_and_the_shift_cures_it(file, capsys, longest):
     u = levels(600, longest=longest)[:, 0]
@@ -357,6 +485,7 @@ def test_a_library_with_deep_nesting_or_an_alias_is_damaged(tmp_path, hazard):
         Library.load(path)
 
 
+@pytest.mark.slow
 def test_an_assumed_period_stands_beside_the_verdict_and_first_in_the_report(file, capsys):
     pytest.importorskip("matplotlib")
     write_table(file, "t,u,y", T + 2 * (K >= 100), U, Y)

@@ -28,6 +28,7 @@ def contents(recordings):
     ]
 
 
+@pytest.mark.slow
 @settings(suppress_health_check=[HealthCheck.function_scoped_fixture], max_examples=150)
 @given(
     st.lists(st.lists(st.tuples(NUMBERS, NUMBERS, NUMBERS), min_size=1), min_size=1, max_size=3),

@@ -92,6 +92,7 @@ def test_an_ordinary_table_reads_like_a_clean_one(file, form):
     assert_clean(read(file, "drive", "speed"))
 
 
+@pytest.mark.slow
 @reuses_folder
 @given(
     values=st.lists(st.tuples(*[st.floats(-1e12, 1e12)] * 2), min_size=3, max_size=20),
@@ -117,6 +118,7 @@ def test_any_numbers_survive_any_mix_of_saved_forms(
     np.testing.assert_array_equal(np.hstack([recording.u, recording.y]), values)
 
 
+@pytest.mark.slow
 @reuses_folder
 @given(
     edits=st.lists(
@@ -229,6 +231,7 @@ def test_exports_of_one_topic_each_are_joined_by_time(tmp_path):
     assert_clean(read([commands, speeds], "drive", "speed"))
 
 
+@pytest.mark.slow
 def test_a_long_table_reads_whole_and_may_show_its_decimal_mark_late(file):
     y = np.r_[np.zeros(110_000), np.arange(1, 100) + 0.125, 99.5]
     cells = (f"{k};{value:g}".replace(".", ",") for k, value in enumerate(y))

@@ -14,6 +14,7 @@ from deepc_ros.data.fields import EULER, AbsentError, Field
 from deepc_ros.errors import ConfigError, DataError, suggest
 from deepc_ros.progress import progress
 from deepc_ros.readers import bag_storage, size_limits
+from deepc_ros.readers.bursts import spread
 from deepc_ros.readers.selection import Selection, Source
 from deepc_ros.readers.series import Run, Series, interval
 
@@ -26,14 +27,18 @@ def read_runs(path: Path, selection: Selection, notes: list[str]) -> list[Run]:
     signals = [_Signal(source) for source in selection.sources]
     clock = _StampClock()
     topics: dict[str, str] = {}
+    lost = bag_storage.listed_messages(path)
     for file in files:
-        if (log := Path(f"{file}-wal")).is_file() and log.stat().st_size:
-            notes.append(f"{file.name} was not closed: its last messages, in {log.name}, are lost.")
+        if log := bag_storage.journal(file):
+            notes.append(f"{file.name} was not closed. It is read together with {log.name}.")
         with bag_storage.opened(file) as reader:
+            lost -= sum(c.msgcount for c in reader.connections)
             topics.update({c.topic: c.msgtype for c in reader.connections if c.msgcount})
             for signal in signals:
                 signal.look_for_topic(topics, selection.namespace, notes)
             _read_messages(reader, file, signals, clock)
+    if lost > 0:
+        notes.append(f"metadata.yaml lists {lost} more messages than there are. Is a file missing?")
     run = [signal.series(path, topics) for signal in signals]
     return _between_resets(clock.applied(run, selection.time == "stamps", notes))
 
@@ -55,9 +60,7 @@ class _Signal:
         self._text = source.column
         self._wanted, colon, path = (part.strip() for part in source.column.partition(":"))
         if not colon or not path:
-            raise DataError(
-                f"In a bag, a signal is TOPIC:FIELD, such as /cmd_vel:linear.x, not {self._text!r}."
-            )
+            raise DataError(f"In a bag, {self._text!r} must be TOPIC:FIELD, as /cmd_vel:linear.x.")
         self._field = Field(path)
         self._absent: AbsentError | None = None
         self.topic: str | None = None
@@ -87,10 +90,8 @@ class _Signal:
 
     def series(self, path: Path, topics: dict[str, str]) -> Series:
         if self.topic is None:
-            raise DataError(
-                f"{path} has no messages on {self._wanted!r}. "
-                + suggest(self._wanted, sorted(topics))
-            )
+            choices = suggest(self._wanted, sorted(topics))
+            raise DataError(f"{path} has no messages on {self._wanted!r}. {choices}")
         if not self.times:
             raise DataError(f"{path}, {self.topic}: {self._absent or 'no message can be read.'}")
         if not np.isfinite(self._values).any():
@@ -114,13 +115,16 @@ class _StampClock:
 
     def applied(self, run: Run, wanted: bool, notes: list[str]) -> Run:
         """Return the run on this clock if that is wanted. Otherwise say if the clocks disagree."""
-        received, stamps = np.array(self._received), np.array(self._stamps)
-        steady = len(stamps) > 1 and (np.diff(received) >= 0).all() and np.ptp(stamps) > 0
+        arrived, stamps = np.array(self._received), np.array(self._stamps)
+        received = spread(arrived)
+        steady = len(stamps) > 1 and (np.diff(arrived) >= 0).all() and np.ptp(stamps) > 0
         elapsed = np.cumsum(np.diff(stamps, prepend=stamps[:1]).clip(0))
         if wanted and not steady:
             raise DataError("No chosen topic has header stamps that advance. Leave out --time.")
         if wanted:
             notes.append(f"Time is that of the header stamps on {self._topic}.")
+            if received is not arrived:
+                run = [Series(s.name, spread(s.times), s.values) for s in run]
             inside = [s.part(s.times <= received[-1]) for s in run]
             return [Series(s.name, np.interp(s.times, received, elapsed), s.values) for s in inside]
         pace = elapsed[-1] / (np.ptp(received) or math.inf) if steady else 1.0
@@ -137,9 +141,8 @@ def _read_messages(reader: Any, file: Path, signals: Sequence[_Signal], clock: _
     if not wanted:
         return
     count = sum(connection.msgcount for connection in wanted)
-    size_limits.check_samples(
-        count + max(len(s.times) for s in signals), f"chosen messages in {file}"
-    )
+    so_far = max(len(signal.times) for signal in signals)
+    size_limits.check_samples(count + so_far, f"chosen messages in {file}")
     decoders = {}
     readers = {c.id: [signal for signal in signals if signal.topic == c.topic] for c in wanted}
     for connection, nanoseconds, raw in progress(reader.messages(wanted), file.name, count):

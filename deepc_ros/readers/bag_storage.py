@@ -6,15 +6,20 @@ Each storage file is opened by itself, so a bag also reads when its metadata.yam
 from __future__ import annotations
 
 import contextlib
+import importlib
 import re
 import shutil
 import sqlite3
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
+from errno import ENOSPC
 from pathlib import Path
 from typing import Any
 
+import yaml
+
+from deepc_ros.dependencies import install_command, too_old
 from deepc_ros.errors import DataError, DeepcError
 from deepc_ros.readers import size_limits
 
@@ -25,9 +30,8 @@ _STORAGE_NAME = re.compile(r".*\.(db3|mcap)(\.zstd?)?", re.IGNORECASE)
 
 
 def is_bag(path: Path) -> bool:
-    if path.is_dir() or path.name == "metadata.yaml" or _STORAGE_NAME.fullmatch(path.name):
-        return True
-    return first_bytes(path).startswith((*_SUFFIXES, _ROS1))
+    named = path.is_dir() or path.name == "metadata.yaml" or _STORAGE_NAME.fullmatch(path.name)
+    return bool(named) or first_bytes(path).startswith((*_SUFFIXES, _ROS1))
 
 
 def storage_files(path: Path) -> list[Path]:
@@ -46,16 +50,30 @@ def storage_files(path: Path) -> list[Path]:
     return sorted(files, key=lambda file: re.sub(r"\d+", lambda n: n[0].zfill(20), file.name))
 
 
+def journal(file: Path) -> Path | None:
+    """Return what sqlite leaves beside a file when its recorder is killed. rosbags ignores it."""
+    beside = (Path(f"{file.resolve()}-{kind}") for kind in ("wal", "journal"))
+    return next((log for log in beside if log.is_file() and log.stat().st_size), None)
+
+
+def listed_messages(path: Path) -> int:
+    """Return how many messages a bag's metadata.yaml lists, or 0 if it does not tell."""
+    with contextlib.suppress(Exception):
+        text = (path if path.name == "metadata.yaml" else path / "metadata.yaml").read_bytes()
+        return int(yaml.safe_load(text)["rosbag2_bagfile_information"]["message_count"])
+    return 0
+
+
 @contextlib.contextmanager
 def opened(file: Path) -> Iterator[Any]:
     """Yield a rosbags reader of one storage file. Any fault of the file becomes a DataError."""
+    if advice := too_old("rosbags", least="0.11"):
+        raise DataError(f"Cannot read the bag {file}. {advice}")
     try:
         from rosbags.rosbag1 import Reader as Ros1Reader
         from rosbags.rosbag2 import Reader
     except ImportError:
-        raise DataError(
-            f"{file} is a ROS bag, which needs the rosbags library: pip install rosbags"
-        ) from None
+        raise DataError(f"{file} is a ROS bag. Run `{install_command('rosbags')}`.") from None
     try:
         with contextlib.ExitStack() as stack:
             if first_bytes(file).startswith(_ROS1):
@@ -67,11 +85,14 @@ def opened(file: Path) -> Iterator[Any]:
     except DeepcError:
         raise
     except Exception as cause:  # rosbags, sqlite and zstd each raise their own kinds.
-        raise DataError(
-            f"Cannot read the bag {file}: {str(cause).rstrip('.') or type(cause).__name__}. If the "
-            "recording or the copy was cut off, copy it again, or repair it with `mcap recover` "
-            "or sqlite3's `.recover`; a ROS 1 bag with `rosbag reindex`."
-        ) from cause
+        cure = too_old("rosbags") or (
+            "If the recording or the copy was cut off, copy it again, or repair it with "
+            "`mcap recover` or sqlite3's `.recover`; a ROS 1 bag with `rosbag reindex`."
+        )
+        if getattr(cause, "errno", None) == ENOSPC:
+            cure = "It is read from a copy. Set TMPDIR to a folder with room for that."
+        why = str(cause).rstrip(".") or type(cause).__name__
+        raise DataError(f"Cannot read the bag {file}: {why}. {cure}") from cause
 
 
 def unpacked(message: bytes) -> bytes:
@@ -156,22 +177,23 @@ def _bearing_unknown_types(file: Path, folder: Path) -> Iterator[Path]:
 
 
 def _plain(file: Path, folder: Path) -> Path:
-    """Return the file unpacked and under a plain name: rosbags goes by suffix, and uses a URI."""
+    """Return the file whole, and under a plain name: rosbags goes by suffix, and uses a URI."""
     if first_bytes(file).startswith(_ZSTD):
         with _zstd().open(file) as packed, (folder / "unpacked").open("wb") as copy:
             while block := packed.read(2**20):
                 if copy.write(block) and copy.tell() > size_limits.UNPACKED_BYTES:
-                    raise DataError(
-                        f"{file} unpacks to more than the limit of "
-                        f"{size_limits.UNPACKED_BYTES >> 30} GiB. Keep only the topics that you "
-                        "need, with `ros2 bag convert`."
-                    )
+                    limit = f"the limit of {size_limits.UNPACKED_BYTES >> 30} GiB"
+                    cure = "Keep only the topics that you need, with `ros2 bag convert`."
+                    raise DataError(f"{file} unpacks to more than {limit}. {cure}")
         file = folder / "unpacked"
-    suffix = next(
-        (s for magic, s in _SUFFIXES.items() if first_bytes(file).startswith(magic)), None
-    )
-    if suffix is None:
-        raise ValueError("it is neither sqlite3 nor MCAP" if first_bytes(file) else "it is empty")
+    elif log := journal(file):  # sqlite changes the file as it takes that in, so it gets a copy.
+        shutil.copyfile(log, folder / f"whole-{log.name.rpartition('-')[2]}")
+        file = Path(shutil.copyfile(file, folder / "whole"))
+        with contextlib.closing(sqlite3.connect(file)) as copy:
+            copy.execute("PRAGMA journal_mode = DELETE")
+    start = first_bytes(file)
+    if not (suffix := next((s for magic, s in _SUFFIXES.items() if start.startswith(magic)), "")):
+        raise ValueError("it is neither sqlite3 nor MCAP" if start else "it is empty")
     link = folder / f"bag{suffix}"
     try:
         link.symlink_to(file.resolve())
@@ -187,8 +209,5 @@ def first_bytes(file: Path) -> bytes:
 
 
 def _zstd() -> Any:
-    if sys.version_info >= (3, 14):
-        from compression import zstd
-    else:
-        from backports import zstd  # Comes with rosbags.
-    return zstd
+    home = "compression" if sys.version_info >= (3, 14) else "backports"  # That comes with rosbags.
+    return importlib.import_module(f"{home}.zstd")

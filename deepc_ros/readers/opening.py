@@ -31,7 +31,9 @@ def opened(path: Path, selection: Selection) -> Table | Path:
         return path
     if array_files.is_array_file(path, start):
         names = [name for source in selection.sources for name in (source.name, source.column)]
-        return array_files.as_table(path, start, list(filter(None, names)))
+        names += (selection.time or "").split("+")
+        chosen = selection.inputs and selection.outputs
+        return array_files.as_table(path, start, [name for name in names if name and chosen])
     marks: dict[str, Any] = {"separator": selection.separator, "decimal": selection.decimal}
     table = Table(path, encoding=selection.encoding, **marks)
     numbers = [float(source.column) for source in selection.sources if source.column.isdecimal()]
@@ -50,11 +52,8 @@ def log_reader(path: Path) -> ModuleType:
 def find_column(table: Table, source: Source) -> int:
     """A column may also be FILE:COLUMN, with the file's name or the end of it."""
     names = [source.name, source.column] if source.by_name and source.name else [source.column]
-    file, _, column = source.column.rpartition(":")
-    topic = re.escape(file.rpartition("/")[2])
-    own = Path(file).expanduser() in (table.path, Path(table.path.name))
-    if file and (own or re.fullmatch(rf"(.*_)?{topic}(_0)?", table.path.stem)):
-        names.append(column)
+    if _left_over(table, source) is not None:
+        names.append(source.column.rpartition(":")[2])
     try:
         return table.find(*names)
     except MissingColumn as error:
@@ -63,8 +62,24 @@ def find_column(table: Table, source: Source) -> int:
 
 
 def holds(table: Table, source: Source) -> bool:
-    try:
-        find_column(table, source)
-    except MissingColumn:
-        return False
-    return True
+    with contextlib.suppress(MissingColumn):
+        return find_column(table, source) >= 0
+    return False
+
+
+def homes(tables: list[Table], source: Source) -> list[Table]:
+    """Return the tables with this signal. `vel.csv` means a-vel.csv sooner than a-cmd_vel.csv."""
+    rests = {table: _left_over(table, source) for table in tables if holds(table, source)}
+    starts = {rest for rest in rests.values() if rest is not None}
+    return [t for t, rest in rests.items() if not rest or not rest.startswith((*starts - {rest},))]
+
+
+def _left_over(table: Table, source: Source) -> str | None:
+    """Return what stands before FILE in the table's name, or None if that does not end so."""
+    file = source.column.rpartition(":")[0]
+    whole = re.escape(Path(file).expanduser().as_posix().lstrip("./"))
+    topic = re.escape(file.rpartition("/")[2]) + "(_0)?"  # As ulog2csv names a topic's file.
+    for end, name in ((whole, table.path.absolute().as_posix()), (topic, table.path.stem)):
+        if file and (match := re.search(rf"(?<![^\W_]){end}$", name)):
+            return name[: match.start()].rpartition("/")[2]
+    return None

@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -15,7 +16,8 @@ from deepc_ros.data.recording import Recording
 from deepc_ros.errors import DataError
 from deepc_ros.files import PathLike
 from deepc_ros.readers import bag, recording_table
-from deepc_ros.readers.opening import find_column, holds, log_reader, opened
+from deepc_ros.readers.bursts import without_bursts
+from deepc_ros.readers.opening import find_column, holds, homes, log_reader, opened
 from deepc_ros.readers.resampling import REASONS, Resampler, natural_period
 from deepc_ros.readers.selection import Selection, Source
 from deepc_ros.readers.series import Assumption, Run, Series, counted
@@ -25,18 +27,13 @@ from deepc_ros.readers.table.table import Table
 
 @dataclass
 class Reading:
-    """Recordings, what was assumed to get them, and how many samples were dropped, by reason.
-
-    Attributes:
-        sources: Where the samples are from, in words.
-        starts: The second at which each recording began, on its file's clock.
-    """
+    """Recordings, what was assumed to get them, and how many samples were dropped, by reason."""
 
     recordings: list[Recording] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     dropped: Counter[str] = field(default_factory=Counter)
-    sources: list[str] = field(default_factory=list)
-    starts: list[float] = field(default_factory=list)
+    sources: list[str] = field(default_factory=list)  # Where the samples are from, in words.
+    starts: list[float] = field(default_factory=list)  # Of each recording, on its file's clock.
 
     @property
     def assumptions(self) -> list[str]:
@@ -47,11 +44,8 @@ class Reading:
         """Return the notes and the count of samples, for a terminal or a log."""
         kept = sum(map(len, self.recordings))
         lost = [f"{self.dropped[key]} {why}" for key, why in REASONS.items() if self.dropped[key]]
-        return [
-            *self.notes,
-            f"Kept {counted(kept, 'sample')} in {counted(len(self.recordings), 'segment')}; "
-            f"dropped {'; '.join(lost) or 'none'}.",
-        ]
+        count = f"{counted(kept, 'sample')} in {counted(len(self.recordings), 'segment')}"
+        return [*self.notes, f"Kept {count}; dropped {'; '.join(lost) or 'none'}."]
 
 
 @dataclass
@@ -72,16 +66,16 @@ def read_files(paths: Sequence[PathLike], selection: Selection) -> Reading:
         _read(file, selection, notes, named=len(files) > 1) for file in files
     ]
     m, p = len(selection.inputs), len(selection.outputs)
+    for part in parts:
+        part.runs = [without_bursts(run, run[m : m + p], selection.dt, notes) for run in part.runs]
     dt = selection.dt or _period(parts, m, p, notes)
     names = parts[0].names
     _check_same_order(names, parts)
-    groups = [
-        group if all(group) else () for group in (names[:m], names[m : m + p], names[m + p :])
-    ]
+    roles = names[:m], names[m : m + p], names[m + p :]
+    groups = [group if all(group) else () for group in roles]
     resampler = Resampler(m, p, dt, selection.max_gap, selection.keep_spikes)
-    recordings = [
-        r for part in parts for run in part.runs for r in resampler.recordings(run, groups)
-    ]
+    runs = [run for part in parts for run in part.runs]
+    recordings = [r for run in runs for r in resampler.recordings(run, groups)]
     if shift := selection.shift:
         notes.append(f"The outputs are taken {counted(shift, 'sample')} later than they stand.")
         recordings = [
@@ -89,9 +83,8 @@ def read_files(paths: Sequence[PathLike], selection: Selection) -> Reading:
         ]
     sources = [f"File: {path}" for path in paths]
     for name, source in zip(names, selection.sources, strict=True):
-        sources.append(
-            f"Signal: {' from '.join(dict.fromkeys(filter(None, (name, source.column))))}"
-        )
+        origin = f"{name} from " if name not in ("", source.column) else ""
+        sources.append(f"Signal: {origin}{source.column}")
     notes = [*dict.fromkeys(notes), *resampler.notes]
     return Reading(recordings, notes, +resampler.dropped, sources, resampler.starts)
 
@@ -135,15 +128,9 @@ def _completed(selection: Selection, file: Table | Path) -> Selection:
             "Give --inputs and --outputs, by name or number, or give --config. "
             f"{file.path} has numbers in {', '.join(columns[:50])}."
         )
-    inputs, outputs, rest = (
-        tuple(Source(file.title(index)) for index in group) for group in layout.groups
-    )
-    return replace(
-        selection,
-        inputs=selection.inputs or inputs,
-        outputs=selection.outputs or outputs,
-        disturbances=selection.disturbances or rest,
-    )
+    roles = zip(("inputs", "outputs", "disturbances"), layout.groups, strict=True)
+    own: dict[str, Any] = {r: tuple(Source(file.title(i)) for i in group) for r, group in roles}
+    return replace(selection, **{role: getattr(selection, role) or own[role] for role in own})
 
 
 def _read(file: Table | Path, selection: Selection, notes: list[str], named: bool) -> _Contents:
@@ -159,20 +146,18 @@ def _read(file: Table | Path, selection: Selection, notes: list[str], named: boo
         angles = [bool(source.angle) for source in sources]
     path = file if isinstance(file, Path) else file.path
     notes += [type(note)(f"{path}: {note}") if named else note for note in own]
-    for run in contents.runs:
-        notes += [
-            f"{name or series.name} jumps by 2 pi. If it is an angle, unwrap it with --angles."
-            for series, angle, name in zip(run, angles, contents.names, strict=True)
-            if not angle and series.wraps()
-        ]
     contents.runs = [
-        [
-            replace(series.unwrapped() if angle else series, name=name or series.name)
-            for series, angle, name in zip(run, angles, contents.names, strict=True)
-        ]
+        [_named(*signal, notes) for signal in zip(run, contents.names, angles, strict=True)]
         for run in _trimmed(contents.runs, selection, path)
     ]
     return contents
+
+
+def _named(series: Series, name: str, angle: bool, notes: list[str]) -> Series:
+    series = replace(series, name=name or series.name)
+    if not angle and series.wraps():
+        notes.append(f"{series.name} jumps by 2 pi. If it is an angle, unwrap it with --angles.")
+    return series.unwrapped() if angle else series
 
 
 def _read_table(
@@ -180,22 +165,19 @@ def _read_table(
 ) -> _Contents:
     indices = [find_column(table, source) for source in sources]
     _check_distinct(indices, sources)
-    titles = [
-        table.title(i) if s.column.isdigit() else s.column
-        for s, i in zip(sources, indices, strict=True)
-    ]
+    places = zip(sources, indices, strict=True)
+    titles = [table.title(i) if source.column.isdigit() else source.column for source, i in places]
     layout = recording_table.layout(table)
     if layout is not None:
         titles = list(map(recording_file.name_in, titles))
     names = [source.name or title for source, title in zip(sources, titles, strict=True)]
     if not all(names):
         roles = ("input", selection.inputs), ("output", selection.outputs)
-        listed = (
-            f"{k} {n} is column {s.column}" for k, group in roles for n, s in enumerate(group, 1)
-        )
+        listed = (f"{k} {n} is column {s.column}" for k, of in roles for n, s in enumerate(of, 1))
         notes.append(f"The signals have no names: {', '.join(listed)}.")
     if layout is None:
         runs, dt = table_runs.read_runs(table, indices, selection, notes)
+        notes += table.notes
         return _Contents(runs, names, dt)
     labels = list(map(table.label, indices))
     segments = recording_table.segments(table, layout, indices, notes)
@@ -207,17 +189,19 @@ def _joined(
 ) -> list[_Contents]:
     """Join tables by time if each holds other signals, as exports of one topic each do."""
     tables = [file for file in files if isinstance(file, Table)]
-    homes = [[table for table in tables if holds(table, source)] for source in selection.sources]
-    if len(tables) < max(len(files), 2) or any(len(found) != 1 for found in homes):
+    found = [homes(tables, source) for source in selection.sources]
+    if len(tables) < max(len(files), 2) or not all(found) or len(set().union(*found)) < len(tables):
         return []
-    if {found[0] for found in homes} != set(tables):
+    if max(map(len, found)) > 1 and all(holds(t, s) for t in tables for s in selection.sources):
         return []
     run: list[Series] = []
     names: list[str] = []
-    for source, (table,) in zip(selection.sources, homes, strict=True):
-        part = _read(
-            table, replace(selection, inputs=(source,), outputs=(), disturbances=()), notes, True
-        )
+    for source, (table, *others) in zip(selection.sources, found, strict=True):
+        if others:
+            both = f"{source.column!r} is in {table.path} and in {others[0].path}"
+            raise DataError(f"{both}. Give FILE:COLUMN, with enough of the file's name.")
+        alone = replace(selection, inputs=(source,), outputs=(), disturbances=())
+        part = _read(table, alone, notes, named=True)
         times, values = np.hstack([(series.times, series.values) for (series,) in part.runs])
         if times[0] == 0 or (np.diff(times) < 0).any():
             raise DataError(

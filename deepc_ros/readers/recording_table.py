@@ -19,9 +19,7 @@ from deepc_ros.readers.series import stretches
 from deepc_ros.readers.table.table import Table
 
 _MARK = re.compile(r"segment \[deepc_ros recording (\d+)(.*)\]", re.IGNORECASE)
-_FACTS = re.compile(
-    r" dt=(\d+\.?\d*(?:e[-+]\d+)?) inputs=(\d+) outputs=(\d+) disturbances=(\d+)", re.IGNORECASE
-)
+_FACTS = re.compile(r" dt=(\d+\.?\d*(?:e[-+]\d+)?) inputs=(\d+) outputs=(\d+) disturbances=(\d+)")
 
 
 @dataclass(frozen=True)
@@ -44,21 +42,12 @@ def load_recordings(path: PathLike) -> list[Recording]:
         )
     indices = [index for group in found.groups for index in group]
     names = [[name_in(table.title(index)) for index in group] for group in found.groups]
-    inputs, outputs, disturbances = (group if any(group) else () for group in names)
+    keys = "input_names", "output_names", "disturbance_names"
+    named = {key: group for key, group in zip(keys, names, strict=True) if any(group)}
     m, p = len(names[0]), len(names[1])
-    return [
-        Recording(
-            segment[part, :m],
-            segment[part, m : m + p],
-            found.dt,
-            segment[part, m + p :],
-            input_names=inputs,
-            output_names=outputs,
-            disturbance_names=disturbances,
-        )
-        for segment in segments(table, found, indices, [])
-        for part in stretches(np.isfinite(segment).all(1))
-    ]
+    runs = segments(table, found, indices, [])
+    whole = (run[part] for run in runs for part in stretches(np.isfinite(run).all(1)))
+    return [Recording(s[:, :m], s[:, m : m + p], found.dt, s[:, m + p :], **named) for s in whole]
 
 
 def layout(table: Table) -> Layout | None:
@@ -72,7 +61,7 @@ def layout(table: Table) -> Layout | None:
             f"{table.path} is a recording of version {mark[1]}, but this deepc_ros reads up to "
             f"version {VERSION}. Update deepc_ros."
         )
-    facts = _FACTS.fullmatch(mark[2])
+    facts = _FACTS.fullmatch(mark[2].lower())
     m, p, q = (int(count) for count in facts.groups()[1:]) if facts else (0, 0, 0)
     if not facts or not (m and p and 0 < float(facts[1]) < math.inf) or 1 + m + p + q != last:
         raise DataError(

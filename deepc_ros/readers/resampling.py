@@ -33,27 +33,23 @@ class Resampler:
 
     A run holds `m` inputs, `p` outputs, then the disturbances. Nothing is stitched: a gap, a bad
     value or a spike ends a segment.
-
-    Attributes:
-        dropped: How many samples were left out, for each key of `REASONS`.
-        notes: What was found and assumed, for the user.
-        starts: The time of the first sample of each recording so far.
     """
 
     def __init__(
         self, m: int, p: int, dt: float, max_gap: float | None = None, keep_spikes: bool = False
     ) -> None:
-        self._m, self._p, self._dt = m, p, dt
+        self._m, self._p, self._dt, self._outputs = m, p, dt, range(m, m + p)
         self._max_gap, self._keep_spikes = max_gap, keep_spikes
-        self.dropped: Counter[str] = Counter()
+        self.dropped: Counter[str] = Counter()  # Samples left out, for each key of `REASONS`.
         self._remarks: dict[str, None] = {}
         self._spikes: dict[str, list[float]] = {}
         self._gaps: list[float] = []
         self._repeats = 0
-        self.starts: list[float] = []
+        self.starts: list[float] = []  # The time of the first sample of each recording so far.
 
     @property
     def notes(self) -> list[str]:
+        """What was found and assumed, for the user."""
         spikes = [
             f"{name} has {counted(len(values), 'isolated spike')}, up to "
             f"{max(values, key=abs):.4g}. Every window that holds one is left out."
@@ -73,22 +69,13 @@ class Resampler:
         if not all(len(series.times) for series in run):
             return []
         run = [replace(s, values=np.where(abs(s.values) < _HUGE, s.values, np.nan)) for s in run]
-        run = [self._marked(s, run[:m]) if m <= i < m + p else s for i, s in enumerate(run)]
+        run = [self._marked(s, run[:m]) if i in self._outputs else s for i, s in enumerate(run)]
         blocks = self._rows(run) if ticks.one_row_per_tick(run, self._dt) else self._held(run)
         segments = [block[part] for block in blocks for part in self._good_parts(block)]
         self.starts += [float(segment[0, -1]) for segment in segments]  # The last column is time.
-        return [
-            Recording(
-                u=segment[:, :m],
-                y=segment[:, m : m + p],
-                dt=self._dt,
-                d=segment[:, m + p : -1],
-                input_names=names[0],
-                output_names=names[1],
-                disturbance_names=names[2],
-            )
-            for segment in segments
-        ]
+        named = {"input_names": names[0], "output_names": names[1], "disturbance_names": names[2]}
+        signals = (np.hsplit(segment[:, :-1], [m, m + p]) for segment in segments)
+        return [Recording(u, y, self._dt, d, **named) for u, y, d in signals]
 
     def _marked(self, output: Series, commands: Run) -> Series:
         """Return the output with infinity in place of each spike."""
@@ -116,13 +103,10 @@ class Resampler:
 
     def _held(self, run: Run) -> Iterator[Array]:
         dt, slack = self._dt, min(_SAME_MOMENT, 1e-3 * self._dt)
-        self._check_rates(run)
-        spans = _overlap(
-            [self._alive(s, self._m <= i < self._m + self._p) for i, s in enumerate(run)]
-        )
-        size_limits.check_samples(
-            np.diff(spans).sum() / dt, f"ticks of {dt:g} s", "Give a longer --dt."
-        )
+        spans = _overlap([self._alive(s, i in self._outputs) for i, s in enumerate(run)])
+        self._check_rates(run, spans)
+        count = np.diff(spans).sum() / dt
+        size_limits.check_samples(count, f"ticks of {dt:g} s", "Give a longer --dt.")
         self._count_gaps(run, spans)
         sent = ticks.command_times(run[: self._m], dt)
         for start, stop in spans:
@@ -157,15 +141,19 @@ class Resampler:
             )
         self.dropped["incomplete"] += max(round((whole - np.ptp(spans)) / self._dt), 0)
 
-    def _check_rates(self, run: Run) -> None:
+    def _check_rates(self, run: Run, spans: Array) -> None:
         self._remarks["At each tick, each signal has its latest value."] = None
-        for series in run[self._m : self._m + self._p]:
-            every = interval(series.times)
+        seconds = np.diff(spans).sum()
+        for index, series in enumerate(run):
+            is_output, usual = index in self._outputs, interval(series.times)
+            mean = seconds / (1 + np.diff(np.searchsorted(series.times, spans)).sum())
+            every = usual if 1.2 * usual > mean else mean  # In bursts, most intervals are short.
             text = f"{series.name} arrives only every {every:.3g} s, and dt is {self._dt:g} s"
-            if every > _MOST_REPEATS * self._dt:
+            if is_output and usual > _MOST_REPEATS * self._dt:
                 raise DataError(f"{text}. Give a longer --dt, or the right --time-unit.")
-            if every > 1.5 * self._dt:
-                self._remarks[f"{text}: its values repeat. A longer dt is better."] = None
+            if every > 1.5 * self._dt and (is_output or ticks.is_periodic(series.times)):
+                cure = "Record it more often, or use a longer dt."
+                self._remarks[f"{text}: its values repeat, and changes may be lost. {cure}"] = None
         for series in run[: self._m]:
             changes = series.times[1:][np.diff(series.values) != 0]
             if 0 < interval(changes) < 0.6 * self._dt:

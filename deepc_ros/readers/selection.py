@@ -8,19 +8,12 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Source:
-    """Where one signal is.
+    """Where one signal is."""
 
-    Attributes:
-        column: In a table, a title or a 1-based number. In a bag, `TOPIC:FIELD`.
-        name: The signal's name in a robot config.
-        angle: Whether to unwrap it. None unwraps the roll, pitch and yaw of a bag's orientations.
-        by_name: Whether a column with the title `name` comes before `column`.
-    """
-
-    column: str
-    name: str | None = None
-    angle: bool | None = None
-    by_name: bool = False
+    column: str  # In a table, a title or a 1-based number. In a bag, TOPIC:FIELD.
+    name: str | None = None  # The signal's name in a robot config.
+    angle: bool | None = None  # Whether to unwrap it. None unwraps a bag's roll, pitch and yaw.
+    by_name: bool = False  # Whether a column with the title `name` comes before `column`.
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -46,6 +46,12 @@ def interval(times: Array, percentile: float = 50) -> float:
     return float(np.percentile(steps, percentile)) if steps.size else 0.0
 
 
+def pace(times: Array) -> float:
+    """Return the usual seconds per message over many of them, whatever their bursts and gaps."""
+    many = min(60, len(times) // 4)
+    return float(np.median(times[many:] - times[:-many])) / many if many else 0.0
+
+
 def stretches(mask: ArrayLike) -> list[slice]:
     """Return each unbroken stretch of true values."""
     edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()

@@ -11,9 +11,7 @@ UNPACKED_BYTES = 64 * 2**30  # Of one compressed file of a bag.
 SAMPLES = 20_000_000  # Rows of a table, messages on the chosen topics, or ticks.
 
 
-def check_samples(
-    count: float, what: str, cure: str = "Split the file, and give one part."
-) -> None:
+def check_samples(count: float, what: str, cure: str = "Split the file, and give a part.") -> None:
     """Raise if `count` is beyond the limit. `what` names the things counted, and where."""
     if count > SAMPLES:
         raise DataError(f"There are {count:,.0f} {what}, above the limit of {SAMPLES:,}. {cure}")

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from deepc_ros.arrays import Array
-from deepc_ros.readers.series import Run, Series, interval
+from deepc_ros.readers.series import Run, Series, interval, pace
 
 ROW_GAP = 1.75  # Periods between two rows, from which on a row is missing.
 
@@ -19,6 +19,8 @@ def period(times: Array, rows: bool = False) -> float:
     median, steps = interval(times), np.diff(times)
     if median == 0:
         return 0.0
+    if median < 0.7 * pace(times) and not is_periodic(times):  # Most steps are within bursts.
+        return _rounded(pace(times), 1e-2)
     steady = steps[np.abs(steps - median) <= 0.05 * median]
     if rows or len(steady) < 0.4 * len(steps):
         rough = steps[(steps > 0) & (steps < 2.5 * median)].mean()

@@ -83,11 +83,9 @@ class NumberColumn:
             if _MAYBE_THOUSANDS.fullmatch(text):
                 if "." in text and not whole_hundreds:
                     return "."
-                raise self._error(
-                    line,
-                    f"{text!r} may have a decimal mark or a thousands separator. "
-                    "Say which mark is the decimal one: --decimal point or --decimal comma.",
-                )
+                why = f"{text!r} may have a decimal mark or a thousands separator"
+                cure = "Say which mark is the decimal one: --decimal point or --decimal comma."
+                raise self._error(line, f"{why}. {cure}")
         return None
 
     def _value(self, cell: str, line: int) -> float:
@@ -97,17 +95,13 @@ class NumberColumn:
         if text in _TRUTH:
             return _TRUTH[text]
         if not _NUMBER.fullmatch(text):
-            raise self._error(
-                line, f"{quoted(cell)} is not a number. Correct it, or choose another column."
-            )
+            cure = "Correct it, or choose another column."
+            raise self._error(line, f"{quoted(cell)} is not a number. {cure}")
         if _GROUPED[mark].fullmatch(text):
             text = re.sub(rf"[^-+\d{mark}]", "", text)
         if text.count(mark) > 1 or re.search(rf"[^-+\ded{mark}]", text):
-            raise self._error(
-                line,
-                f"{quoted(cell)} is not a number with the decimal mark {mark!r}. "
-                "Write the column's numbers in one way, or give --decimal.",
-            )
+            why = f"{quoted(cell)} is not a number with the decimal mark {mark!r}"
+            raise self._error(line, f"{why}. Write the numbers in one way, or give --decimal.")
         return float(text.replace(",", ".").replace("d", "e"))
 
     def _error(self, line: int, text: str) -> DataError:
@@ -116,5 +110,4 @@ class NumberColumn:
 
 
 def _finite(numbers: list[float]) -> Array:
-    values = np.array(numbers)
-    return np.where(np.isinf(values), np.nan, values)
+    return np.nan_to_num(numbers, nan=np.nan, posinf=np.nan, neginf=np.nan)

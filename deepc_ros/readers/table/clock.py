@@ -126,16 +126,28 @@ def find_clock(table: Table, selection: Selection, signals: Collection[int]) -> 
         return None
     index = max(claims, key=lambda index: (_advances(table, index), claims[index]))
     in_seconds = selection.time_unit in (None, "s") or 0 in np.diff(_sample(table, index))
-    clock = Clock(
-        table, index, index + 1 if in_seconds and _has_nanoseconds(table, index) else None
-    )
+    paired = in_seconds and _has_nanoseconds(table, index)
+    clock = Clock(table, index, index + 1 if paired else None)
     clock.is_a_guess = claims[index] < 2 and bool(table.title(index)) and not table.serial
+    column = table.shape.column
+    for other in sorted({*free} - {*clock.readers}):
+        among = min(signals) < other < max(signals)
+        timely = _evidence(table, other, Selection(), other) if among else claims.get(other, 0) >= 2
+        if timely and _advances(table, other) and column(other) != column(index):
+            note = f"The time in {table.label(other)} is not used. --time chooses it for every row."
+            table.notes.append(Assumption(note) if among else note)
     return clock
+
+
+def is_about_time(title: str) -> bool:
+    """Tell whether a column or a number with this title may give the time or the period."""
+    named = re.search(rf"{_LIKELY.pattern}|{_POSSIBLE.pattern}|\bn(ano)?sec", _words(title))
+    return bool(named or _PERIOD.search(f"# {title.casefold()} = 1"))
 
 
 def stated_period(table: Table) -> float | None:
     """Return the seconds per row, if a name for that has one number beside it or below it."""
-    phrases = list(table.shape.preamble)
+    phrases, periods = list(table.shape.preamble), []
     for index in range(table.shape.width):
         if len(below := {*_titles(table, index)[1:], *table.shape.column(index)}) == 1:
             phrases.append(f"{table.title(index)} {below.pop().replace(',', '.')}")
@@ -144,10 +156,12 @@ def stated_period(table: Table) -> float | None:
         if (match := _PERIOD.search(dotted.strip())) and 0 < (size := float(match[3])) < math.inf:
             word = match[2] or match[4] or ("s" if match[1] else "hz")
             if word in _RATES:
-                return 1 / (size * _RATES[word])
-            if unit := next((u for u in UNITS if re.fullmatch(_UNIT_WORDS[u], word)), None):
-                return size * UNITS[unit]
-    return None
+                periods.append(1 / (size * _RATES[word]))
+            elif unit := next((u for u in UNITS if re.fullmatch(_UNIT_WORDS[u], word)), None):
+                periods.append(size * UNITS[unit])
+    if others := [f"{other:g} s" for other in periods if abs(other / periods[0] - 1) > 0.01]:
+        table.notes.append(Assumption(f"The file also states a period of {others[0]}, not used."))
+    return next(iter(periods), None)
 
 
 def _stated_unit(table: Table, index: int) -> str | None:
@@ -160,8 +174,8 @@ def _stated_unit(table: Table, index: int) -> str | None:
     return None
 
 
-def _evidence(table: Table, index: int, selection: Selection) -> float:
-    """Rank a column's claim to be the time. 0 is none, and under 2 is a guess."""
+def _evidence(table: Table, index: int, selection: Selection, first: int = 0) -> float:
+    """Rank a column's claim to be the time. 0 is none, under 2 a guess, as for the `first`."""
     names = [_words(title) for title in _titles(table, index)]
     column = table.shape.column(index)
     if 2 * len(column) < len(table.shape.sample):
@@ -175,13 +189,11 @@ def _evidence(table: Table, index: int, selection: Selection) -> float:
         return 3
     if not steps.any() or max(np.mean(steps >= 0), np.mean(steps <= 0)) < 0.95:
         return 0
-    if any(map(_LIKELY.search, names)):
-        return 2
-    if any(map(_POSSIBLE.search, names)):
-        return 1.5
+    if (likely := any(map(_LIKELY.search, names))) or any(map(_POSSIBLE.search, names)):
+        return 2 if likely else 1.5
     even = np.mean(np.abs(steps / (np.median(steps) or math.inf) - 1) < 0.5) > 0.8
-    if index > 0 or not even or selection.time_unit:
-        return int(index == 0 and even)
+    if index > first or not even or selection.time_unit:
+        return int(index == first and even)
     known = names and (selection.dt or stated_period(table))  # Then a guess is not needed.
     return int(not known and 0 < np.median(steps) != 1)  # 1 counts rows.
 
@@ -206,12 +218,10 @@ def _has_nanoseconds(table: Table, index: int) -> bool:
 
 def _sample(table: Table, index: int) -> Array:
     column = table.shape.column(index)
-    with contextlib.suppress(DataError):
-        values = table.numbers(index).read(column, [0] * len(column))
-        return values[np.isfinite(values)]
-    with contextlib.suppress(DataError):  # A bad cell or a row of totals need not hide a clock.
-        values = table.numbers(index).read(column[:20], [0] * len(column[:20]))
-        return values[np.isfinite(values)]
+    for cells in (column, column[:20]):  # A bad cell or a row of totals need not hide a clock.
+        with contextlib.suppress(DataError):
+            values = table.numbers(index).read(cells, [0] * len(cells))
+            return values[np.isfinite(values)]
     return np.empty(0)
 
 
@@ -225,10 +235,8 @@ def _titles(table: Table, index: int) -> list[str]:
 
 
 def _words(title: str) -> str:
-    spaced = re.sub(
-        r"(?<=[a-z])(?=[A-Z][a-z])|(?i:(?<=time|tamp)(?=[mnu]s(ec)?\b|sec))", " ", title
-    )
-    return " ".join(re.findall(r"[^\W_\d]+", titles.folded(spaced)))
+    joint = r"(?<=[a-z])(?=[A-Z][a-z])|(?i:(?<=time|tamp)(?=[mnu]s(ec)?\b|sec))"
+    return " ".join(re.findall(r"[^\W_\d]+", titles.folded(re.sub(joint, " ", title))))
 
 
 def _epoch_unit(times: Array) -> str | None:

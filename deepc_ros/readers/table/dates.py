@@ -89,10 +89,8 @@ class DateColumn:
 
     def _error(self, line: int, text: str) -> DataError:
         file, column = self._where
-        return DataError(
-            f"{file}, line {line:.0f}, {column}: {text}. "
-            "Write times as 2024-01-31 14:05:00.25, or as seconds."
-        )
+        cure = "Write times as 2024-01-31 14:05:00.25, or as seconds."
+        return DataError(f"{file}, line {line:.0f}, {column}: {text}. {cure}")
 
 
 @functools.lru_cache(maxsize=64)

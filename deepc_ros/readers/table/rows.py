@@ -62,19 +62,16 @@ def _words(line: str) -> list[str]:
 
 
 def _holds_rows(cell: str, separator: str) -> bool:
-    return any(
-        separator in line and count_values(line.split(separator)) for line in cell.split("\n")[1:]
-    )
+    later = cell.split("\n")[1:]
+    return any(separator in line and count_values(line.split(separator)) for line in later)
 
 
 def each_line(head: list[str], separator: str) -> list[Row]:
     """Split each line alone, so that a stray quotation mark in a title does no harm."""
     if separator == SPACES:
         return list(enumerate(map(_words, head), 1))
-    most = csv.field_size_limit() - 1
-    readers = (
-        csv.reader([line[:most]], delimiter=separator, skipinitialspace=True) for line in head
-    )
+    lines = (line[: csv.field_size_limit() - 1] for line in head)
+    readers = (csv.reader([line], delimiter=separator, skipinitialspace=True) for line in lines)
     return [(number, next(reader, [])) for number, reader in enumerate(readers, 1)]
 
 

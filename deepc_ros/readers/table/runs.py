@@ -9,8 +9,9 @@ import numpy as np
 
 from deepc_ros.arrays import Array
 from deepc_ros.errors import DataError
+from deepc_ros.readers.bursts import spread
 from deepc_ros.readers.selection import Selection
-from deepc_ros.readers.series import Assumption, Run, Series, counted, interval, stretches
+from deepc_ros.readers.series import Assumption, Run, Series, counted, interval, pace, stretches
 from deepc_ros.readers.table.clock import UNLIKELY, Clock, find_clock, stated_period
 from deepc_ros.readers.table.table import Columns, Table
 
@@ -31,48 +32,34 @@ def read_runs(
     for index in indices:
         if not np.isfinite(columns.values[index]).any():
             raise DataError(f"{table.path}: {table.label(index)} has no numbers. Choose another.")
-    times, dt = _times(table, clock, columns, indices, selection, notes)
+    times, dt = _times(table, clock, columns, selection, notes)
     rows = _ordered_rows(times, notes)
-    sent = (
-        _sent(columns, indices, rows, notes)
-        if dt is None
-        else dict.fromkeys(indices, np.isfinite(times))
-    )
-    runs: list[Run] = [
-        [
-            _in_order(
-                Series(table.label(i), times, columns.values[i]).part(part[sent[i][part]]), notes
-            )
-            for i in indices
-        ]
-        for part in _between_resets(times, rows, list(sent.values()), columns.lines, notes)
-    ]
-    return runs, dt
+    timed = dict.fromkeys(indices, np.isfinite(times))
+    sent = timed if dt else _sent(columns, indices, rows, notes)
+    whole = {index: Series(table.label(index), times, columns.values[index]) for index in indices}
+    parts = _between_resets(times, rows, list(sent.values()), columns.lines, notes)
+    return [[_in_order(whole[i].part(p[sent[i][p]]), notes) for i in indices] for p in parts], dt
 
 
 def _times(
-    table: Table,
-    clock: Clock | None,
-    columns: Columns,
-    indices: Sequence[int],
-    selection: Selection,
-    notes: list[str],
+    table: Table, clock: Clock | None, columns: Columns, selection: Selection, notes: list[str]
 ) -> tuple[Array, float | None]:
     """Return each row's time, and the period if the rows are simply taken to be that far apart."""
+    indices = [index for index in columns.values if clock is None or index not in clock.readers]
     dt, expected = None, selection.dt or stated_period(table)
     if clock is not None:
-        own: list[str] = []
         try:
-            times = clock.seconds(columns, selection.time_unit, expected, own)
+            times = clock.seconds(columns, selection.time_unit, expected, notes)
             if _too_coarse(times, columns.values[indices[-1]]):
-                dt = _despite_coarse_time(table, times, columns.lines, selection.dt, own)
-            notes += own
+                dt = _despite_coarse_time(table, times, columns.lines, selection.dt, notes)
             if dt is None:
                 return times, None
         except DataError as doubt:
             if not clock.is_a_guess:
                 raise
-            notes.append(Assumption(f"A column that may be the time is not used. {doubt}"))
+            notes.append(
+                Assumption(f"A column that may be the time is not used after all. {doubt}")
+            )
     elif selection.time_unit:
         notes.append(Assumption("--time-unit is not used, as no time is found. Give --time."))
     dt = dt or _row_period(table, selection.dt, notes)
@@ -101,7 +88,9 @@ def _too_coarse(times: Array, values: Array) -> bool:
     known = np.isfinite(times) & np.isfinite(values)
     same = np.diff(times[known]) == 0
     clashes = same & (np.diff(values[known]) != 0)
-    return bool(clashes.sum() > 0.3 * len(same) or (same.size and same.all()))
+    times = times[known]
+    in_bursts = interval(times) < 1 and spread(times) is not times
+    return bool((clashes.sum() > 0.3 * len(same) and not in_bursts) or (same.size and same.all()))
 
 
 def _despite_coarse_time(
@@ -115,8 +104,8 @@ def _despite_coarse_time(
             return dt
     raise DataError(
         f"{table.path}, line {lines[np.argmax(np.diff(times) == 0) + 1]:.0f}: the time is too "
-        "coarse, as many rows have the same one. A spreadsheet may have rounded it. Export it "
-        "with more digits or, if rows are evenly spaced, give --time none and --dt."
+        "coarse, as many rows have the same one. A spreadsheet may have rounded it, or they "
+        "came in bursts. Export more digits or, for evenly spaced rows, give --time none and --dt."
     )
 
 
@@ -131,11 +120,8 @@ def _check_filled(table: Table, indices: Sequence[int], columns: Columns) -> Non
 
 
 def _ends_with_its_sum(values: Array) -> bool:
-    return (
-        len(values) > 30
-        and values[-1] != 0
-        and math.isclose(values[:-1].sum(), values[-1], rel_tol=1e-4)
-    )
+    last = values[-1]
+    return len(values) > 30 and last != 0 and math.isclose(values[:-1].sum(), last, rel_tol=1e-4)
 
 
 def _row_period(table: Table, dt: float | None, notes: list[str]) -> float:
@@ -179,7 +165,8 @@ def _between_resets(
         # The other signals may have a row from after the jump just before that signal's.
         falls = np.flatnonzero(np.diff(times[rows], prepend=np.inf) < 0)
         resets = falls[np.searchsorted(falls, resets, side="right") - 1]
-    leaps = own[1:][steps > _LEAP * len(own) * interval(times[rows[own]], 10)]
+    usual = max(interval(times[rows[own]], 10), pace(times[rows[own]]))
+    leaps = own[1:][steps > _LEAP * len(own) * usual]
     if leaps.size:
         before, after = rows[leaps[0] - 1], rows[leaps[0]]
         notes.append(
@@ -192,8 +179,4 @@ def _between_resets(
 def _in_order(series: Series, notes: list[str]) -> Series:
     if (np.diff(series.times) < 0).any():
         notes.append("Some rows are out of order, and were sorted by time.")
-        series = series.part(np.argsort(series.times, kind="stable"))
-    last = np.diff(series.times, append=np.inf) > 0
-    if not last.all():
-        notes.append("Where rows have the same time, the last one counts.")
-    return series.part(last)
+    return series.part(np.argsort(series.times, kind="stable"))

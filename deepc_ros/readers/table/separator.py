@@ -31,8 +31,8 @@ def find_separator(path: Path, head: list[str]) -> str:
         )
     raise DataError(
         f"{path} is not a table with two or more columns of numbers: line "
-        f"{head.index(filled[1]) + 1} is {quoted(filled[1])}. It needs a command and a "
-        "measurement. If its cells are parted in a rare way, give --separator."
+        f"{head.index(filled[1]) + 1} is {quoted(filled[1])}. For a command and a "
+        "measurement, put them in one file. If cells are parted in a rare way, give --separator."
     )
 
 

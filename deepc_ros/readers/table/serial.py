@@ -32,9 +32,8 @@ class Serial:
         text = line[stamp.end() :] if stamp else line
         time = [stamp[1].replace(",", ".") if stamp else ""] * self._stamped
         if not self._labels:  # As a comment, a line of text may still be the header.
-            return self._separator.join(
-                [*(time if re.match(r"\W*\d", text) else ["# received"]), text]
-            )
+            start = time if re.match(r"\W*\d", text) else ["# received"]
+            return self._separator.join([*start, text])
         values = _values(text)
         cells = [values.get(label, "nan") for label in self._labels]
         return "\t".join(time + cells) + "\n" if values.keys() & self._labels else "\n"

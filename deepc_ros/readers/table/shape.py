@@ -11,14 +11,7 @@ from deepc_ros.errors import DataError
 from deepc_ros.readers import size_limits
 from deepc_ros.readers.table import cells
 from deepc_ros.readers.table.header import counts_columns, find_header
-from deepc_ros.readers.table.rows import (
-    Row,
-    count_values,
-    each_line,
-    has_text,
-    is_comment,
-    is_value,
-)
+from deepc_ros.readers.table.rows import Row, count_values, each_line, has_text, is_comment
 from deepc_ros.readers.table.separator import find_separator
 
 HEAD_LINES = 1000
@@ -27,27 +20,16 @@ _PREAMBLE_ROWS = 8
 
 @dataclass(frozen=True)
 class Shape:
-    """The layout of a table.
+    """The layout of a table."""
 
-    Attributes:
-        separator: What stands between cells; `SPACES` is any run of white space.
-        titles: The header's rows, the likeliest names first; the others hold units or groups.
-        preamble: The lines above the samples.
-        first_line: The line of the first sample.
-        sample: The first rows of samples.
-        width: The most cells that a row may have.
-        numeric: The columns that hold numbers or dates.
-        least: The fewest cells that a row may have.
-    """
-
-    separator: str
-    titles: list[list[str]]
-    first_line: int
-    sample: list[list[str]]
-    width: int
-    numeric: list[int]
-    least: int
-    preamble: Sequence[str] = ()
+    separator: str  # What stands between cells; `SPACES` is any run of white space.
+    titles: list[list[str]]  # The header's rows: the likeliest names, then units or groups.
+    first_line: int  # The line of the first sample.
+    sample: list[list[str]]  # The first rows of samples.
+    width: int  # The most cells that a row may have.
+    numeric: list[int]  # The columns that hold numbers or dates.
+    least: int  # The fewest cells that a row may have.
+    preamble: Sequence[str] = ()  # The lines above the samples.
 
     def column(self, index: int) -> list[str]:
         """Return the filled cells of a column in the sample."""
@@ -65,8 +47,7 @@ def find_shape(path: Path, head: list[str], separator: str | None) -> Shape:
     numeric, least = _numeric_columns(typical[:100], usual)
     first = _first_line(rows, valued, numeric, least, usual)
     example = next(row for row in typical if len(row) == usual)
-    above = rows[: first - 1]
-    first, titles = find_header(path, head, above, separator, example, least)
+    first, titles = find_header(path, head, rows[: first - 1], separator, example, least)
     sample = [row for line, row in valued if line >= first]
     if not titles and counts_columns(sample):
         titles, first = [sample.pop(0)], first + 1
@@ -86,7 +67,7 @@ def _numeric_columns(rows: list[list[str]], usual: int) -> tuple[list[int], int]
     for index in range(usual):
         filled = [row[index] for row in rows if index < len(row) and row[index].strip()]
         known = [cell for cell in filled if not cells.is_missing(cell)]
-        if 2 * sum(map(is_value, known)) >= len(known):
+        if 2 * count_values(known, len(known)) >= len(known):
             numeric.append(index)
             least = index + 1 if 2 * len(known) > len(rows) else least
     return numeric, least

@@ -53,19 +53,23 @@ class Table:
     ) -> None:
         """`lines` gives the text of a file that is not text. `plain` rules out a serial monitor."""
         self.path, self._decimal = path, decimal
-        self.notes: list[str] = []
+        self.notes: list[str] = []  # What is found out before its columns are read.
+        self.unread: Sequence[str] = ()  # The names of an array file's other variables.
         self._text = raw = lines or (lambda: text.lines(path, encoding))
         head = list(itertools.islice(raw(), shape.HEAD_LINES))
+        self._other = text.other_format(path, head)
         serial = Serial([line for line in head[-200:] if len(line) < 2000 and not plain])
         self.serial = serial.found
         if serial.found:
             self._text, head = lambda: map(serial.row, raw()), list(map(serial.row, head))
-        self.shape = shape.find_shape(path, head, "\t" if serial.titles else separator)
+        try:
+            self.shape = shape.find_shape(path, head, "\t" if serial.titles else separator)
+        except DataError as error:
+            raise DataError(self._other or error) from None
         if serial.titles:
             self.shape = replace(self.shape, titles=[serial.titles])
-        self._usual_mark = cells.decimal_mark(
-            cell for index in self.shape.numeric for cell in self.shape.column(index)[:200]
-        )
+        numbers = (cell for index in self.shape.numeric for cell in self.shape.column(index)[:200])
+        self._usual_mark = cells.decimal_mark(numbers)
         self._lines = 0 if lines else text.count_lines(path)
 
     def title(self, index: int) -> str:
@@ -81,20 +85,18 @@ class Table:
         """Return the index of the column with the first of these names, or of a 1-based number."""
         for name in names:
             if name.isascii() and name.isdigit():
-                if not 1 <= float(name) <= self.shape.width:
-                    raise DataError(
-                        f"{self.path} has no column {name}: they go from 1 to {self.shape.width}."
-                    )
+                if not 1 <= float(name) <= (width := self.shape.width):
+                    wrong = f"{self.path} has no column {name}: they go from 1 to {width}."
+                    raise DataError(self._other or wrong)
                 return int(name) - 1
             found = titles.matches(name, self.shape.titles)
             if len(found) > 1:
-                raise DataError(
-                    f"{self.path}: {name!r} fits {' and '.join(map(self.label, found[:5]))}. "
-                    "Give the column's number."
-                )
+                labels = " and ".join(map(self.label, found[:5]))
+                raise DataError(f"{self.path}: {name!r} fits {labels}. Give the column's number.")
             if found:
                 return found[0]
-        raise MissingColumn(f"{self.path} has no column {names[0]!r}. {self._choices(names[0])}")
+        missing = f"{self.path} has no column {names[0]!r}. {self._choices(names[0])}"
+        raise MissingColumn(self._other or missing)
 
     def numbers(self, index: int) -> cells.NumberColumn:
         where = (str(self.path), self.label(index))
@@ -106,7 +108,6 @@ class Table:
         empty: dict[int, list[np.ndarray]] = {index: [] for index in readers}
         lines: list[Array] = []
         text_lines: list[int] = []
-        notes += self.notes
         for block in self._blocks(notes):
             numbers = [line for line, _ in block]
             rows = self._whole_rows(block, text_lines)
@@ -122,16 +123,14 @@ class Table:
                 f"{counted(len(text_lines), 'line')} of text among the samples, the first on line "
                 f"{text_lines[0]}, held no sample."
             )
-        return Columns(
-            {index: np.concatenate(parts) for index, parts in values.items()},
-            {index: np.concatenate(parts) for index, parts in empty.items()},
-            np.concatenate(lines),
-        )
+        whole, blank = ({i: np.concatenate(of[i]) for i in readers} for of in (values, empty))
+        return Columns(whole, blank, np.concatenate(lines))
 
     def _choices(self, name: str) -> str:
         if not self.shape.titles:
             return f"It has no header that fits: give a number from 1 to {self.shape.width}."
-        return suggest(name, filter(None, map(self.title, range(self.shape.width))))
+        names = [*map(self.title, range(self.shape.width)), *self.unread]
+        return suggest(name, filter(None, names))
 
     def _rows(self) -> Iterator[Row]:
         first = self.shape.first_line
@@ -139,14 +138,12 @@ class Table:
         body = itertools.islice(lines, first - 1, None)
         try:
             for line, row in split(body, self.shape.separator, first):
-                if row and (
-                    _PLAIN_START.match(row[0]) or ("".join(row).strip() and not is_comment(row))
-                ):
+                plain = row and _PLAIN_START.match(row[0])
+                if plain or ("".join(row).strip() and not is_comment(row)):
                     yield line, row
         except UnclosedQuote as quote:
-            raise DataError(
-                f"{self.path}, line {quote.args[0]}: a quotation mark is not closed. Remove it."
-            ) from None
+            where = f"{self.path}, line {quote.args[0]}"
+            raise DataError(f"{where}: a quotation mark is not closed. Remove it.") from None
 
     def _blocks(self, notes: list[str]) -> Iterator[list[Row]]:
         """Yield the rows in blocks, without the totals or the cut-off row that may end a file."""
@@ -163,11 +160,8 @@ class Table:
 
     def _is_footer(self, numbered: Row) -> bool:
         row = numbered[1]
-        return (
-            len(row) < self.shape.least
-            or has_text(row, self.shape.numeric)
-            or _TOTAL.fullmatch(cells.tidy(row[0]).rstrip(":")) is not None
-        )
+        total = _TOTAL.fullmatch(cells.tidy(row[0]).rstrip(":"))
+        return bool(total) or len(row) < self.shape.least or has_text(row, self.shape.numeric)
 
     def _whole_rows(self, block: list[Row], text_lines: list[int]) -> list[list[str]]:
         width, key = self.shape.width, self.shape.least - 1
@@ -197,7 +191,8 @@ class Table:
         width = self.shape.width
         if len(row) < self.shape.least or "".join(row[width:]).strip():
             raise DataError(
-                f"{self.path}, line {line} has {counted(len(row), 'cell')} where others have "
+                self._other
+                or f"{self.path}, line {line} has {counted(len(row), 'cell')} where others have "
                 f"{width}, so its columns cannot be told apart. Correct or delete that line."
             )
         return row + [""] * (width - len(row))

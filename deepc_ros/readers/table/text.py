@@ -2,20 +2,16 @@
 
 from __future__ import annotations
 
-import codecs
 import contextlib
+import re
 from collections.abc import Iterator
 from pathlib import Path
 
 from deepc_ros.errors import DataError
 from deepc_ros.readers import size_limits
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_ARDUPILOT = "an ArduPilot log. Export it with `mavlogdump.py --format csv --types TYPE`"
+_OCTAVE = "in a format of Octave. Save it again with `save -v7`"
 _NOT_TEXT = {
     b"PK\x03\x04": "a spreadsheet workbook or a zip archive. Save it as CSV, or unpack it",
     b"\xd0\xcf\x11\xe0": "a spreadsheet workbook. Save it as CSV",
@@ -23,8 +19,10 @@ _NOT_TEXT = {
     b"\x89HDF": "HDF5. Save the data as CSV, or with numpy.savez",
     b"PAR1\x15": "Parquet. Save the data as CSV",
     b"TDSm": "LabVIEW's TDMS. Save the data as CSV",
-    b"\xa3\x95\x80": "an ArduPilot log. Export it with `mavlogdump.py --format csv --types TYPE`",
+    b"\xa3\x95\x80": _ARDUPILOT,
+    b"Octave-1-": _OCTAVE,
 }
+_OTHER_TEXT = {r"^\W?FMT\W+\d+\W+\d+\W+\w": _ARDUPILOT, r"^[#%] name: .*\n[#%] type: ": _OCTAVE}
 _CODE_PAGES = (
     *("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp874"),
     *("gb18030", "big5", "cp932", "euc_jp", "cp949", "koi8_r", "mac_roman", "cp850", "cp866"),
@@ -36,9 +34,8 @@ def lines(path: Path, encoding: str | None = None) -> Iterator[str]:
     try:
         codec = _codec(path, encoding)
         with path.open(encoding=codec, errors="surrogateescape") as file:
-            for number, line in enumerate(
-                iter(lambda: file.readline(size_limits.LINE_CHARACTERS), "")
-            ):
+            limited = iter(lambda: file.readline(size_limits.LINE_CHARACTERS), "")
+            for number, line in enumerate(limited):
                 if len(line) == size_limits.LINE_CHARACTERS:
                     raise DataError(
                         f"{path}, line {number + 1} reaches the limit of {len(line):,} characters. "
@@ -61,6 +58,13 @@ def count_lines(path: Path) -> int:
     return max(feeds, returns)
 
 
+def other_format(path: Path, head: list[str]) -> str:
+    """Return the advice for text that holds several tables, to give if it does not read as one."""
+    start = "".join(head[:50])
+    kinds = (what for mark, what in _OTHER_TEXT.items() if re.search(mark, start, re.MULTILINE))
+    return next((f"{path} is not a plain table: it is {what}." for what in kinds), "")
+
+
 def spellings(text: str) -> list[str]:
     """Return what `text` may say, the likeliest first: one reading, unless it is not Unicode.
 
@@ -79,11 +83,9 @@ def spellings(text: str) -> list[str]:
 def _codec(path: Path, encoding: str | None) -> str:
     size = path.stat().st_size
     if size > size_limits.TABLE_BYTES:
-        raise DataError(
-            f"{path} has {size / 2**30:.1f} GiB, above the limit of "
-            f"{size_limits.TABLE_BYTES / 2**30:g} GiB for a table. Export only the columns or the "
-            "stretch that you need."
-        )
+        limit = f"the limit of {size_limits.TABLE_BYTES / 2**30:g} GiB for a table"
+        cure = "Export only the columns or the stretch that you need."
+        raise DataError(f"{path} has {size / 2**30:.1f} GiB, above {limit}. {cure}")
     with path.open("rb") as file:
         start = file.read(4096)
     for magic, what in _NOT_TEXT.items():
@@ -95,8 +97,8 @@ def _codec(path: Path, encoding: str | None) -> str:
         except LookupError:
             raise DataError(f"There is no encoding {encoding!r}. Try cp1252 or utf-16.") from None
         return encoding
-    for mark, codec in _MARKS:
-        if start.startswith(mark):
+    for codec in ("utf-32", "utf-16"):
+        if start.startswith(tuple("\ufeff".encode(codec + order) for order in ("-le", "-be"))):
             return codec
     even, odd = start[::2].count(0), start[1::2].count(0)
     if max(even, odd) > 0.4 * len(start) and min(even, odd) < 0.02 * len(start):

@@ -23,6 +23,11 @@ def matches(name: str, titles: Sequence[Sequence[str]]) -> list[int]:
     return []
 
 
+def mentions(name: str, variable: str) -> bool:
+    """Tell whether `name` may mean this variable, or a part of it."""
+    return set(_path(without_unit(variable))) <= set(_path(without_unit(name)))
+
+
 def folded(title: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", title).casefold().split())
 
