@@ -3,13 +3,19 @@
 from __future__ import annotations
 
 import argparse
+import json
+import resource
+import subprocess
+import sys
 import tempfile
 import time
 from collections.abc import Callable
 from importlib.util import find_spec
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from scipy.io import savemat
 from scipy.signal import lfilter
 
 from deepc_ros.arrays import Array
@@ -17,6 +23,7 @@ from deepc_ros.readers.reading import read_files
 from deepc_ros.readers.selection import Selection, Source
 
 Writer = Callable[[Path, Array], None]
+CAP = 800_000_000  # Bytes of address space.
 
 
 def samples(count: int) -> Array:
@@ -42,6 +49,17 @@ def spreadsheet_table(path: Path, rows: Array) -> None:
 def sparse_table(path: Path, rows: Array) -> None:
     lines = (f"{t:.6f},,{y:.6f}\n{t + 1e-4:.6f},{u:.6f}," for t, u, y in rows)
     path.write_text("\n".join(["__time,u,y", *lines]))
+
+
+def bursty_table(path: Path, rows: Array) -> None:
+    times = np.repeat(rows[1::2, 0], 2) + np.resize([0, 2e-4], len(rows))
+    plain_table(path, np.column_stack([times, rows[:, 1:]]))
+
+
+def matlab_structs(path: Path, rows: Array) -> None:
+    times, u, y = rows.T
+    structs = {"u": {"time": times + 1e-4, "values": u}, "y": {"time": times, "values": y}}
+    savemat(path, structs, appendmat=False)
 
 
 def bag(storage: str) -> Writer:
@@ -74,6 +92,34 @@ def seconds_to_read(write: Writer, count: int, signal: str) -> float:
     return min(times)
 
 
+def beside_a_gigabyte(name: str) -> str:
+    """Build a library from a file that also holds 1 GB of images, with memory capped."""
+    times, u, y = samples(1000).T
+    arrays: dict[str, Any] = {
+        "frames": np.zeros((1000, 1000, 1000), np.uint8),
+        "t": times,
+        "u": u,
+        "y": y,
+    }
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / name
+        if path.suffix == ".mat":
+            savemat(path, arrays, do_compression=True)
+        else:
+            np.savez_compressed(path, **arrays)
+        options = ["--inputs", "u", "--outputs", "y", "--json", "-o", str(path.with_name("l.yaml"))]
+        done = subprocess.run(
+            [sys.executable, "-m", "deepc_ros.cli", "build", str(path), *options],
+            preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS, (CAP, CAP)),
+            capture_output=True,
+            text=True,
+        )
+    if done.returncode:
+        raise SystemExit(done.stderr)
+    count = json.loads(done.stdout)["samples"]
+    return f"{name}, with 1 GB that is not chosen: {count} samples read in {CAP / 1e6:.0f} MB"
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--samples", type=int, default=30_000, help="the smaller of two sizes")
@@ -82,6 +128,8 @@ def main() -> None:
         ("CSV", plain_table, "{}"),
         ("UTF-16, dates, decimal commas", spreadsheet_table, "{}"),
         ("PlotJuggler export", sparse_table, "{}"),
+        ("CSV, in bursts", bursty_table, "{}"),
+        ("MATLAB, two structs", matlab_structs, "{}.values"),
     ]
     if find_spec("rosbags"):
         cases += [(f"{name} bag", bag(name.upper()), "/{}:data") for name in ("sqlite3", "MCAP")]
@@ -89,6 +137,7 @@ def main() -> None:
     for name, write, signal in cases:
         short, long = (seconds_to_read(write, count, signal) for count in (small, 10 * small))
         print(f"| {name} | {short:.2f} s | {long:.2f} s | {long / short:.1f} |", flush=True)
+    print("", *map(beside_a_gigabyte, ("run.mat", "run.npz")), sep="\n")
 
 
 if __name__ == "__main__":
