@@ -113,7 +113,7 @@ def overshoots(robot: Robot, run: list[tuple[Stage, Array]]) -> Iterator[float]:
             settled = before.kind != "load" and stage.kind in ("step", "home")
             # A cap may keep the robot short of a goal before the step begins.
             reached = not robot.goes_straight or abs(before.references[-1, i]) < axis.cap
-            if axis.is_limited and is_long and settled and reached:
+            if axis.is_limited and axis.mean == 1 and is_long and settled and reached:
                 yield max(0.0, float(np.max((y[:, i] - goal[i]) / step[i])))
 
 

@@ -64,6 +64,10 @@ class Window:
         """Add `change`, `(past, m)`, to the commands."""
         self._u = (np.frombuffer(self._u) + change.ravel()).tobytes()
 
+    def clip_inputs(self, low: Array, high: Array) -> None:
+        """Bring the commands within these limits, each `(m,)`."""
+        self._u = np.clip(np.frombuffer(self._u).reshape(-1, len(low)), low, high).tobytes()
+
     def shift_outputs(self, change: Array) -> None:
         """Add `change`, `(past, p)` or `(p,)`, to the outputs."""
         if self._ticks:

@@ -21,7 +21,7 @@ from deepc_ros.library.slow_sensors import find_intervals
 _MOST_SAMPLES, _FEWEST_SAMPLES = 3000, 200
 _MOST_LAGS, _MOST_REGRESSORS, _SAMPLES_PER_REGRESSOR = 16, 100, 10
 _AHEAD = 5  # Ticks. One tick ahead, the sensor's noise would hide the difference.
-_BETTER = 0.9  # The share of the error that a real limit leaves, at the most.
+_BETTER = 0.95  # The share of the error that a real limit leaves, at the most.
 _LEAK = 0.2  # A robot that only grows weaker fits better if this share passes the limit.
 _PRECISE = 1e-4  # Errors below this share of an output's spread are not told apart.
 _STEPS = np.geomspace(0.004, 1, 12)  # Of an input's recorded range.

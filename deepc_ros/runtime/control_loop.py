@@ -22,6 +22,7 @@ from deepc_ros.runtime.planning.reference import Reference
 from deepc_ros.runtime.planning.repeats import Repeats
 from deepc_ros.runtime.planning.solves import Solves
 from deepc_ros.runtime.rest import Rest
+from deepc_ros.runtime.sending.lead import Lead
 from deepc_ros.runtime.standby import Standby
 from deepc_ros.runtime.supervision.supervisor import Supervisor
 from deepc_ros.runtime.tick import LAST_PLAN, PLAN, Source, State, Tick
@@ -66,6 +67,7 @@ class ControlLoop(Loop):
         self._history = History(config, controller.window)
         self._repeats = Repeats(controller.library)
         self._rest = Rest(config, controller.library, self.supervisor)
+        self._leads = [Lead(servo, controller.library) for servo in self._servos]
         self._unanswered: set[int] = set()
         self._anchored = False  # Whether the outputs with no reference have a place to stay at.
         self._reference_timeout = config["safety.reference_timeout"]
@@ -292,8 +294,10 @@ class ControlLoop(Loop):
         fresh = self._is_renewed()
         if fault := supervisor.check(window.latest, y, planner.target, self.commands.last, fresh):
             self._unwind(self.commands.holds.tolist())
-        elif supervisor.came_back:
+        elif supervisor.came_back or supervisor.saturated:
             window.shift_inputs(supervisor.phantom_load())
+            window.clip_inputs(*supervisor.ceilings())
+            self._acting.clip(*supervisor.ceilings())
             self.solves.count -= 1  # This one replaces that of the same tick.
             return planner.solve(y, d, ahead, self.solves)
         return fault
@@ -338,6 +342,10 @@ class ControlLoop(Loop):
             if not planner.has_command:
                 return commands.send(commands.last)
             wish = planner.next_command()
+            if self._leads:
+                wish = wish.copy()
+                for lead in self._leads:
+                    lead.bound(wish, self.y, planner.ahead)
             if self.supervisor.restraining:
                 wish = self.supervisor.restrain(wish, commands.last)
             return commands.send(np.where(rest.inputs, rest.safe, wish) if rest.active else wish)
@@ -382,6 +390,8 @@ class ControlLoop(Loop):
         if self.plan is not None:
             self._unwind(self.supervisor.wound_up())
             self.supervisor.restart()
+            for lead in self._leads:
+                lead.restart()
         self._planner.drop()
 
     def _unwind(self, inputs: list[bool]) -> None:

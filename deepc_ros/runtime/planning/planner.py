@@ -33,7 +33,7 @@ class Planner:
         """A solve that takes more than `deadline` seconds has failed."""
         self.controller, self.reference, self._deadline = controller, reference, deadline
         self.plan: Plan | None = None
-        self.target = np.full(controller.library.p, math.nan)
+        self.ahead = self.target = np.full(controller.library.p, math.nan)
         self._used = 0  # Rows of the plan whose tick has passed.
         self._fading: Controller | None = None
         self._fades = 0
@@ -58,7 +58,7 @@ class Planner:
 
     def aim(self, y: Array) -> Array:
         """Return the reference over a horizon, `(p,)` or `(steps, p)`, and set `target`."""
-        ahead = self.reference.ahead(y, self.controller.library.horizon)
+        ahead = self.ahead = self.reference.ahead(y, self.controller.library.horizon)
         self.target = ahead if ahead.ndim == 1 else ahead[0]
         return ahead
 

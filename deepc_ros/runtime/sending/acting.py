@@ -27,6 +27,11 @@ class Acting:
         self._x = [x for _, x in runs]
         return np.array([v for (v,), _ in runs])
 
+    def clip(self, low: Array, high: Array) -> None:
+        """Note that the robot's limiters are within these bounds, whatever was sent."""
+        if self._limits:
+            self._x = np.clip(self._x, low, high).tolist()
+
     def instead(self, u: Array) -> Array:
         """Do the last tick again, under the command `u`."""
         self._x = self._before

@@ -65,6 +65,10 @@ class Servo:
         self._nearest = math.inf  # How near the robot has come to the command that it holds.
         self._started, self._trusted, self._may_follow = False, False, True
 
+    @property
+    def is_steady(self) -> bool:
+        return self._steady_for >= _MOMENT
+
     def observe(self, value: float) -> None:
         """Take every value of the output, also those that the next one replaces before a tick."""
         if not abs(value) < ABSURD:
@@ -107,7 +111,7 @@ class Servo:
     def settle(self, command: float, reference: float) -> None:
         """Take a tick under control, and note the sag if the robot stands at its reference."""
         self._found = math.nan
-        if self._steady_for >= _MOMENT and abs(self._value - reference) < _UNMOVED * self.tolerance:
+        if self.is_steady and abs(self._value - reference) < _UNMOVED * self.tolerance:
             self.sag += (command - self._value - self.sag) / _MEMORY
 
     def place(self, y: float, kept: float) -> float:

@@ -11,6 +11,7 @@ import math
 import numpy as np
 
 from deepc_ros.runtime.events import Event, Kind
+from deepc_ros.runtime.supervision.saturation import Saturation
 from deepc_ros.runtime.supervision.seen import Seen
 from deepc_ros.runtime.supervision.thresholds import Thresholds
 
@@ -34,17 +35,22 @@ class Obedience:
         push, answer: How far the command, and what the robot did, have since gone that way.
         nearness: 1 or more if the push has had no answer. It may stay at 1 for `patience` ticks,
             and at 2 or more for half as long.
+        restrains: Whether the command should be pushed no further.
         came_back: Whether the load has just vanished in the middle of such a push.
     """
 
     def __init__(self, index: int) -> None:
-        self._i = index
+        self._i, self.saturation = index, Saturation(index)
         self.restart()
 
     def restart(self) -> None:
+        self.saturation.restart()
+        self._forget()
+
+    def _forget(self) -> None:
         self.direction = self.push = self.answer = self.nearness = 0.0
         self._asked = self._done = self._least_done = 0.0
-        self._ticks, self._evidence, self.came_back = 0, 0.0, False
+        self._ticks, self._evidence, self.came_back, self.restrains = 0, 0.0, False, False
         self._unanswered = [0.0] * _SUDDEN  # The latest loads' sizes, or 0 if there was no push.
 
     @property
@@ -55,6 +61,10 @@ class Obedience:
     def check(self, seen: Seen, limits: Thresholds) -> Event | None:
         i = self._i
         load, tolerance = seen.loads[i], limits.tolerance[i]
+        self.saturation.update(seen, limits)
+        if self.saturation.direction:
+            self._forget()
+            return None
         if not (seen.fresh and (self.direction or abs(load) > _QUIET * tolerance)):
             self.came_back = False
             return None
@@ -76,7 +86,9 @@ class Obedience:
         self._unanswered = (
             [*self._unanswered[1:], abs(load) * pushed] if direction else [0.0] * _SUDDEN
         )
-        suspect = self.nearness >= 1
+        suspect = self.restrains = self.nearness >= 1
+        if self.saturation.is_at_top and self.answer > -enough:
+            self.restrains, self.nearness, suspect = self.push > _PUSH * tolerance, 0.0, False
         self._ticks = self._ticks + 1 if suspect else 0
         self._evidence = self._evidence + min(self.nearness, _MOST_EVIDENCE) if suspect else 0.0
         if self.overdue and self._evidence > limits.patience[i]:

@@ -65,7 +65,7 @@ class Supervisor:
         """Forget what was seen, as after a tick in which the controller did not act."""
         for each in self._all:
             each.restart()
-        self.restraining = self.came_back = False
+        self.restraining = self.came_back = self.saturated = False
         self._loads.extend([[0.0] * len(self._inputs)] * self._recorded.past)
 
     def excuse(self) -> None:
@@ -86,19 +86,20 @@ class Supervisor:
         for each in self._quick if self._ticks % self._recorded.period else self._all:
             if event := each.check(seen, limits):
                 break
-        self.restraining = self.came_back = False
+        self.restraining = self.came_back = self.saturated = False
         for i, watch in enumerate(self._inputs):
-            if fresh and (watch.nearness or watch.came_back):
+            if watch.direction or watch.came_back or watch.saturation.direction:
                 self._peaks[i] = max(self._peaks[i], watch.nearness)
                 self.came_back |= watch.came_back
-                self.restraining |= watch.nearness >= 1
+                self.restraining |= watch.restrains
+                self.saturated |= bool(watch.saturation.direction)
         if event and each in self._inputs and self._oscillation.nearness:  # The likelier cause.
             return Event(Kind.OSCILLATION, **event.details)
         return event
 
     def restrain(self, wish: Array, last: Array) -> Array:
         """Return `wish`, but with no further push on an input whose push has had no answer."""
-        direction = np.array([watch.direction * (watch.nearness >= 1) for watch in self._inputs])
+        direction = np.array([watch.direction * watch.restrains for watch in self._inputs])
         return np.where(direction * (wish - last) > 0, last, wish)
 
     @property
@@ -121,6 +122,12 @@ class Supervisor:
         phantom = (loads - loads[-1]) * [watch.came_back for watch in self._inputs]
         self._loads.extend((loads - phantom).tolist())
         return phantom
+
+    def ceilings(self) -> tuple[Array, Array]:
+        """Return the least and the most that the robot gets of each input, while it is `saturated`."""
+        limits = [(watch.saturation.direction, watch.saturation.ceiling) for watch in self._inputs]
+        direction, ceiling = np.transpose(limits)
+        return np.where(direction < 0, ceiling, -np.inf), np.where(direction > 0, ceiling, np.inf)
 
     def wound_up(self) -> list[bool]:
         """Say for each input whether it has been pushed some way with no answer."""

@@ -11,6 +11,7 @@ from deepc_ros.control.defaults import tracking_weights
 from deepc_ros.library.effect import unreduced_rows
 from deepc_ros.library.library import Library
 from deepc_ros.library.load_observer import usual_changes
+from deepc_ros.library.prediction import step_response
 from deepc_ros.library.scheduled_observer import Observer
 
 # In halves of an input's range:
@@ -31,6 +32,8 @@ class Recorded:
 
     Attributes:
         input_spread, spread: Those of the inputs, and of the outputs.
+        input_mean, mean: Their means.
+        effects: What a unit step on each input does in a horizon, in spreads, `(p, m)`.
         changes: The usual change of each output in a tick.
         intervals: The ticks from one value of each output to the next.
         period: Ticks from one look of the slow checks to the next: half a horizon or response time.
@@ -43,6 +46,8 @@ class Recorded:
         changes = np.max([usual_changes(each) * _stretch(each) for each in members], axis=0)
         response = max((x.tuning and x.tuning.response_steps) or x.horizon for x in members)
         self.input_spread, self.spread = spread[inputs], spread[outputs]
+        self.input_mean, self.mean = (library.scaling.centre[kind] for kind in (inputs, outputs))
+        self.effects = step_response(library)[-1] / self.spread[:, None]
         self.changes, self.past = changes[outputs], library.past
         self.intervals = np.array(library.quirks.intervals or 1.0)
         self.period = max(response, library.horizon) // 2 + 1
@@ -59,6 +64,7 @@ class Thresholds:
         patience: Ticks for which its push may go unanswered.
         crisp: Whether the estimate of its load settles at once.
         swing: How far it must turn back for a swing of an oscillation.
+        moves: The tracked output that it moves most, and in which direction.
         leap_scale: The tolerance in spreads. A larger load moves the outputs faster.
         error_scale: Turns the outputs' errors into weighted spreads, `(p,)`. 0 if not tracked.
     """
@@ -67,6 +73,7 @@ class Thresholds:
         self, config: Config, controller: Controller, recorded: Recorded, observer: Observer
     ) -> None:
         self.config, self.observer, self.factor = config, observer, config["safety.tolerance"]
+        self.recorded = recorded
         factor, spread = self.factor, recorded.input_spread
         low, high = config.column(config.inputs, "min"), config.column(config.inputs, "max")
         half = (high - low) / 2
@@ -88,6 +95,10 @@ class Thresholds:
         self.leap_scale = max(_LEAST_LEAP_SCALE * factor, float(np.max(tolerance / spread)))
         weight = np.sqrt(tracking_weights(controller.settings, controller.library))
         self.error_scale: Array = weight / (factor * np.max(weight * recorded.spread) or 1.0)
+        effects = recorded.effects * (weight > 0)[:, None]
+        most = np.abs(effects).argmax(axis=0).tolist()
+        self.moves = [(j, float(np.sign(effects[j, i]))) for i, j in enumerate(most)]
+        self.rests_at = np.array([signal.rests_at for signal in config.outputs], float).tolist()
 
 
 def _stretch(library: Library) -> Array:
