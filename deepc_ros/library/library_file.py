@@ -141,6 +141,7 @@ def _encode(library: Contents) -> dict[str, Any]:
             "response_steps": tuning.response_steps,
             "fit_percent": _pack(tuning.fit_percent),
             "offset_free_fit_percent": _pack(tuning.offset_free_fit_percent),
+            "early_fit_percent": _pack(tuning.early_fit_percent),
             "rate_share": _pack(tuning.rate_share or ()),
         }
     if library.advice is not None:
@@ -172,6 +173,7 @@ def _decode(values: Mapping[str, Any]) -> Contents:
             tuple(reals("fit_percent").tolist()),
             tuple(reals("offset_free_fit_percent").tolist()),
             reals("rate_share").item() if "rate_share" in values else None,
+            tuple(reals("early_fit_percent").tolist()),
         )
     rows = reals("own_limits").reshape(-1, len(OwnLimit._fields)).tolist()
     limits = tuple(OwnLimit._make([*row[:-1], bool(row[-1])]) for row in rows)

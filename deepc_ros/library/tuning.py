@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -28,6 +29,7 @@ _AS_GOOD = 1.01  # Errors within this factor of each other are not told apart.
 _PRECISE = 1e-3  # Nor are errors below this: no robot stays so true to its data.
 _EXACT = 1e-6
 _EQUAL, _CLEARLY_WORSE = 1.002, 1.1
+_EARLY = 10  # Feedback corrects a plan within about a tenth of its horizon.
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,7 @@ class Tuning:
         offset_free_fit_percent: The same when the signals' levels may not be used.
         rate_share: A factor on the default rate weight. None in a library of version 0.1.0, whose
             controller stays as it was.
+        early_fit_percent: The offset-free fit over the first tenth of the horizon, if measured.
     """
 
     predictor: Predictor
@@ -50,6 +53,7 @@ class Tuning:
     fit_percent: tuple[float, ...]
     offset_free_fit_percent: tuple[float, ...]
     rate_share: float | None = 1.0
+    early_fit_percent: tuple[float, ...] = ()
 
 
 def choose_windows(
@@ -107,11 +111,14 @@ def response_steps(trial: Trial, predictor: Predictor) -> int:
 
 def summarise(trial: Trial, predictor: Predictor, rank: int, chosen: tuple[str, ...]) -> Tuning:
     """Return the choices with their held-out fits."""
-    level, offset_free = (
-        tuple(fit_percent(trial.measured, trial.predict(each, rank)).tolist())
-        for each in (replace(predictor, offset_free=False), predictor)
-    )
-    return Tuning(predictor, chosen, response_steps(trial, predictor), level, offset_free)
+
+    def fits(predicted: Array, steps: int | None = None) -> tuple[float, ...]:
+        return tuple(fit_percent(trial.measured[:, :steps], predicted[:, :steps]).tolist())
+
+    level = trial.predict(replace(predictor, offset_free=False), rank)
+    own, steps = trial.predict(predictor, rank), response_steps(trial, predictor)
+    early = fits(own, math.ceil(trial.layout.horizon / _EARLY))
+    return Tuning(predictor, chosen, steps, fits(level), fits(own), early_fit_percent=early)
 
 
 def _best_past(recordings: Sequence[Recording], layout: Layout, scaling: Scaling) -> Layout:
