@@ -160,4 +160,5 @@ def test_names_from_a_numpy_array_are_saved_as_text(path):
 def test_a_library_keeps_its_verdict(path, advice):
     replace(small_library(), advice=advice).save(path)
     assert Library.load(path).advice == advice
-    assert Library.load(path).doubts()[1:] == [f"- {text}" for text in advice or ()]
+    doubts = small_library().doubts()[1:] if advice is None else [f"- {text}" for text in advice]
+    assert Library.load(path).doubts()[1:] == doubts

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 from deepc_ros.library.contents import Contents
+from deepc_ros.library.judgement import Fit, judged_fits, own_advice, percent
 from deepc_ros.library.schedule import Schedule
-
-POOR_FIT = 50.0  # Percent.
 
 
 def describe(library: Contents) -> list[str]:
@@ -45,17 +44,15 @@ def describe(library: Contents) -> list[str]:
     if tuning and tuning.fit_percent:
         steps = tuning.response_steps
         facts["response time"] = f"{steps * dt:g} s" if steps else "does not settle"
-        facts["held-out fit"] = _percents(tuning.fit_percent)
-        facts["offset-free fit"] = _percents(tuning.offset_free_fit_percent)
+        facts["held-out fit"] = _listed(judged_fits([tuning]))
     return [f"{label}: {value}" for label, value in facts.items()]
 
 
 def doubts(library: Contents) -> list[str]:
-    """Return the lines of a poor verdict. A library that was never judged has only its fit."""
+    """Return the lines of a poor verdict. A library that has no verdict is judged by itself."""
     advice = library.advice
-    fits = library.tuning.offset_free_fit_percent if library.tuning else ()
-    if advice is None and max(fits, default=POOR_FIT) < POOR_FIT:
-        advice = (f"Its fit on held-out data is only {_percents(fits)}.",)
+    if advice is None:
+        advice = tuple(item.text for item in own_advice(library))
     if not advice:
         return []
     return ["The verdict on this library's data was poor:", *(f"- {text}" for text in advice)]
@@ -69,11 +66,11 @@ def _schedule(schedule: Schedule) -> dict[str, str]:
         else f"one library, as more along {schedule.name} would predict no better"
     }
     for i, (point, library) in enumerate(zip(schedule.points, schedule.libraries, strict=True)):
-        fits, share = library.tuning.offset_free_fit_percent, library.tuning.rate_share
+        fits, share = judged_fits([library.tuning]), library.tuning.rate_share
         facts[f"library {i + 1}"] = (
             f"at {point:.4g}, from {edges[i]:.4g} to {edges[i + 1]:.4g}; "
             f"{library.samples} samples, rank {library.rank}, {share:g} times the usual rate weight"
-            + (f"; offset-free fit {_percents(fits)}" if fits else "")
+            + (f"; held-out fit {_listed(fits)}" if fits else "")
         )
     return facts
 
@@ -95,5 +92,6 @@ def _signals(library: Contents) -> dict[str, str]:
     return lines
 
 
-def _percents(values: tuple[float, ...]) -> str:
-    return ", ".join(f"{value:.1f} %" for value in values)
+def _listed(fits: tuple[Fit, ...]) -> str:
+    """Return the fits of one library. They share their span, so only the last one names it."""
+    return ", ".join([*(percent(fit.percent) for fit in fits[:-1]), str(fits[-1])])

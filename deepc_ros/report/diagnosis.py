@@ -39,7 +39,8 @@ def chance_of_no_effect(recordings: Sequence[Recording]) -> Array:
     """Test whether inputs tell more about an output than its own past does (Granger's F test).
 
     Returns p-values, `(p, m + 1)`: for each input given the others, then for all together.
-    They are 0 where there are too few samples to tell.
+    They are 0 where there are too few samples to tell. The verdict and the controller do not use
+    this, but `library.effect`, which needs no recordings and allows for a dead time.
     """
     recordings = _excerpt(recordings)
     m, p, q = (part.shape[1] for part in (recordings[0].u, recordings[0].y, recordings[0].d))

@@ -10,8 +10,8 @@ from deepc_ros.control.closed_loop import MOST_DELAY, MOST_GAIN, SOUND, ClosedLo
 from deepc_ros.control.defaults import resolve
 from deepc_ros.control.settings import Settings
 from deepc_ros.errors import ConfigError
+from deepc_ros.library.judgement import labels
 from deepc_ros.library.library import Library
-from deepc_ros.report.verdict import labels
 
 _SETTLED = 0.05  # As a share of the step.
 _HEAVIER = (3.0, 10.0, 30.0)  # Factors on the rate weight to try. More would be too sluggish.

@@ -13,11 +13,12 @@ from typing import Any
 
 from deepc_ros.data.recording import Recording
 from deepc_ros.files import PathLike, write_safely
+from deepc_ros.library.judgement import Fit, percent
 from deepc_ros.library.library import Library
 from deepc_ros.library.partition import parts
 from deepc_ros.readers.reading import Reading
 from deepc_ros.report.forecast import Forecast
-from deepc_ros.report.verdict import Verdict, percent
+from deepc_ros.report.verdict import Verdict
 
 _START = '<!doctype html>\n<html lang="en">\n<meta name="generator" content="deepc_ros">\n'
 _HEAD = """<meta charset="utf-8">
@@ -53,6 +54,10 @@ _SCHEDULE = (
     "Above, how many samples there are along the signal. Each library is made from those between "
     "two lines, and stands at a dot. A wide part with too few is shaded. Below, each library's "
     "response to a step of each input, from light to dark along the signal."
+)
+_FIT = (
+    "100 % is exact; 0 % is no better than guessing the mean. A robot that settles is judged over "
+    "the whole horizon. Any other is judged over its first tenth, as feedback corrects the rest."
 )
 _FIGURES = (
     (
@@ -92,7 +97,7 @@ def write_report(
     reading: Reading | None = None,
 ) -> None:
     """Write the page. Without matplotlib it has no figures. `notes` say how the data were read."""
-    reading = reading or Reading()
+    reading, verdict = reading or Reading(), verdict.with_loop(predicted) if predicted else verdict
     settings = (line.partition(": ") for line in library.describe())
     rows = (
         f"<tr><th>{escape(name)}</th><td>{escape(text)}</td></tr>" for name, _, text in settings
@@ -108,8 +113,8 @@ def write_report(
         f"<h2>How the data were read</h2>{_list(origin)}" if origin else "",
         *(_closed_loop(predicted) if predicted else ()),
         "<h2>Fit on held-out data</h2>",
-        _hint("Over the whole horizon. 100 % is exact; 0 % is no better than guessing the mean."),
-        f"<table>{''.join(map(_fit_row, verdict.outputs, verdict.control_fit_percent))}</table>",
+        _hint(_FIT),
+        f"<table>{''.join(map(_fit_row, verdict.outputs, verdict.judged_fits))}</table>",
         *_figures(library, recordings, reading.starts, not math.isnan(verdict.fit_percent[0])),
         f"<h2>Settings</h2><table>{''.join(rows)}</table>",
         "</html>\n",
@@ -166,10 +171,10 @@ def _figures(
         yield _hint(f"The figures show the first {plots.MOST_SIGNALS} signals of each kind.")
 
 
-def _fit_row(name: str, fit: float) -> str:
-    bar = f'<div><div style="width: {fit if fit > 0 else 0:.0f}%"></div></div>'
-    cells = f'<td class="fit">{percent(fit)}</td><td class="bar">{bar}</td>'
-    return f"<tr><th>{escape(name)}</th>{cells}</tr>"
+def _fit_row(name: str, fit: Fit) -> str:
+    bar = f'<div><div style="width: {fit.percent if fit.percent > 0 else 0:.0f}%"></div></div>'
+    cells = f'<td class="fit">{percent(fit.percent)}</td><td class="bar">{bar}</td>'
+    return f"<tr><th>{escape(name)}{' (first tenth)' * fit.early}</th>{cells}</tr>"
 
 
 def _hint(text: str) -> str:

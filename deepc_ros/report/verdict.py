@@ -8,30 +8,27 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from deepc_ros.config import Config
 from deepc_ros.data.recording import Recording
-from deepc_ros.library.description import POOR_FIT
+from deepc_ros.errors import LibraryError
+from deepc_ros.library import effect, judgement
+from deepc_ros.library.judgement import Advice, Fit, labels, percent
 from deepc_ros.library.library import Library
 from deepc_ros.library.partition import parts
-from deepc_ros.library.persistency import samples_needed
-from deepc_ros.library.prediction import fit_percent, held_out, step_response
+from deepc_ros.library.tuning import Tuning, summarise
+from deepc_ros.library.validation import Trial
 from deepc_ros.report import diagnosis
 from deepc_ros.report.coverage import thin_parts
+from deepc_ros.report.forecast import Forecast, forecast
 
-_CHANCE = 1e-3  # An effect that noise would show more often than this is none.
+__all__ = ["Advice", "Verdict", "assess", "judge", "labels", "percent"]
+
 _FEWEST_SWEEPS = 6.0
 _LEAST_SHARE = 0.02  # Of an input's allowed range.
-_LEAST_EFFECT = 3e-3  # Of an output's spread.
 _CORRELATION = 0.95
 _SLOWEST = 200.0  # Samples per time constant.
 _LEAST_MEMORY = 0.15
-
-
-@dataclass(frozen=True)
-class Advice:
-    """One fault of the data. `kind` is for programs; `text` gives the cause and the cure."""
-
-    kind: str
-    text: str
+_OF_THE_LOOP = ("refused", "unstable_loop")  # Advice that the settings may be to blame for.
 
 
 @dataclass(frozen=True)
@@ -40,16 +37,20 @@ class Verdict:
 
     Attributes:
         fit_percent: That of a predictor that uses the signals' levels.
-        control_fit_percent: That of the predictor that controls, which is the one that is judged.
+        control_fit_percent: That of the predictor that controls.
+        judged_fits: The same where the robot settles, or else over the start of the horizon.
+            These are the ones that are judged and printed.
     """
 
     outputs: tuple[str, ...]
     fit_percent: tuple[float, ...]
     advice: tuple[Advice, ...]
     control_fit_percent: tuple[float, ...] = ()
+    judged_fits: tuple[Fit, ...] = ()
 
     def __post_init__(self) -> None:
         vars(self)["control_fit_percent"] = self.control_fit_percent or self.fit_percent
+        vars(self)["judged_fits"] = self.judged_fits or tuple(map(Fit, self.control_fit_percent))
 
     @property
     def good(self) -> bool:
@@ -59,7 +60,20 @@ class Verdict:
     def summary(self) -> str:
         if self.good:
             return "The data look good."
-        return "The data are poor. Follow the advice before this library drives a robot."
+        of_the_loop = all(item.kind in _OF_THE_LOOP for item in self.advice)
+        finding = "The loop will not work" if of_the_loop else "The data are poor"
+        return f"{finding}. Follow the advice before this library drives a robot."
+
+    def with_loop(self, predicted: Forecast) -> Verdict:
+        """Return this verdict, which is poor too if that loop is refused or unstable.
+
+        Advice on the data stands alone, since poor data are then the likely cause.
+        """
+        if predicted.margins or not self.good:
+            return self
+        kind = "refused" if predicted.refusal else "unstable_loop"
+        text = f"{predicted.warnings()[0]} This is for the settings that it was built with."
+        return replace(self, advice=(Advice(kind, text),))
 
     def kept_in(self, library: Library) -> Library:
         """Return `library` with this verdict, for its file."""
@@ -68,21 +82,27 @@ class Verdict:
     def lines(self) -> list[str]:
         """Return the verdict for a terminal or a log."""
         fits = [
-            f"Fit of {name} on held-out data: {percent(fit)}"
-            for name, fit in zip(self.outputs, self.control_fit_percent, strict=True)
+            f"Fit of {name} on held-out data: {fit}"
+            for name, fit in zip(self.outputs, self.judged_fits, strict=True)
         ]
         return [*fits, f"Verdict: {self.summary}", *(f"- {item.text}" for item in self.advice)]
 
 
-def percent(fit: float) -> str:
-    if fit < -100:
-        return "below -100 %"
-    return f"{fit:.1f} %" if math.isfinite(fit) else "unknown"
-
-
-def labels(names: Sequence[str], count: int, kind: str) -> tuple[str, ...]:
-    """Return the names, or "input 1", "input 2" and so on for signals that have none."""
-    return tuple(names) or tuple(f"{kind} {number + 1}" for number in range(count))
+def judge(
+    library: Library, recordings: Sequence[Recording], config: Config | None
+) -> tuple[Verdict, Forecast]:
+    """Return the verdict on the data and on the loop that `config` closes, and that loop."""
+    if config is None:
+        verdict, predicted = assess(library, recordings), forecast(library)
+    else:
+        verdict = assess(library, recordings, config.input_spans, config["collect.sweep"])
+        try:  # A library with no effect has its advice already.
+            config.changed({"safety.allow_no_effect": True}).check_fit_for_control(library)
+        except LibraryError as refusal:
+            predicted = Forecast(library.dt, None, {}, {}, {}, str(refusal))
+        else:
+            predicted = forecast(library, config.settings())
+    return verdict.with_loop(predicted), predicted
 
 
 def assess(
@@ -99,73 +119,43 @@ def assess(
     inputs = labels(library.input_names, library.m, "input")
     outputs = labels(library.output_names, library.p, "output")
     used = [part for part in recordings if len(part) >= library.past + library.horizon]
-    chance = diagnosis.chance_of_no_effect(used)
-    deaf = chance[:, -1] > _CHANCE
+    deaf, idle = ~effect.affected_outputs(library), effect.idle_inputs(library)
     groups = diagnosis.companions(used, _CORRELATION)
-    idle = (chance[:, :-1].min(axis=0) > _CHANCE) | (_effects(library) < _LEAST_EFFECT)
     idle[[index for group, _ in groups for index in group]] = False  # Each hides the other.
     idle &= not deaf.all()  # Then the outputs are the likelier cause.
     # An effect that is certain, but has hardly begun within the horizon.
-    hurried = idle.all() and chance[:, :-1].min(axis=0).max() < _CHANCE and _is_smooth(used)
+    hurried = idle.all() and effect.effective_inputs(library).all() and _is_smooth(used)
     idle &= not hurried
     if (at_once := diagnosis.answers_at_once(used)).any():
         deaf &= ~at_once
         idle[:] = False
-    fits, early_fits = _control_fits(library, recordings)
-    advice = [
-        *_too_short(library, used, tested=not math.isnan(fits[0])),
+    scores = _scores(library, recordings)
+    fits, whole = judgement.judged_fits(scores), (math.nan,) * library.p
+    if fits:
+        whole = tuple(np.min([s.offset_free_fit_percent for s in scores if s], axis=0).tolist())
+    advice = (
+        *judgement.too_short(library, sum(map(len, used)), tested=bool(fits)),
         *_uncovered(library, used, sweep or ()),
         *_barely_moved(inputs, used, idle, input_spans),
         *(_moved_together([inputs[index] for index in group], r) for group, r in groups),
-        *(_unaffected(outputs[index]) for index in np.flatnonzero(deaf)),
+        *judgement.unaffected(library, deaf),
         *(_same_row(outputs[index]) for index in np.flatnonzero(at_once)),
         *([_hurried(library)] if hurried else _wrong_rate(used, ~deaf & ~at_once)),
+        *judgement.poor_fits(library, fits, explained=deaf | at_once),
+    )
+    return Verdict(outputs, library.fit_percent or whole, advice, whole, fits)
+
+
+def _scores(library: Library, recordings: Sequence[Recording]) -> list[Tuning | None]:
+    """Return the held-out fits of each library that controls; None where nothing is held out."""
+    schedule = library.schedule
+    own = parts(recordings, schedule.signal, schedule.edges) if schedule else [list(recordings)]
+    return [
+        summarise(Trial(runs, each.layout, each.scaling), each.predictor, each.rank, ())
+        if Trial.possible(runs, each.layout)
+        else None
+        for each, runs in zip(library.members, own, strict=True)
     ]
-    for name, fit, early, explained in zip(outputs, fits, early_fits, deaf | at_once, strict=True):
-        if max(fit, early) < POOR_FIT and not explained:
-            advice.append(_poor_fit(name, fit))
-    return Verdict(outputs, library.fit_percent or fits, tuple(advice), fits)
-
-
-def _control_fits(library: Library, recordings: Sequence[Recording]) -> list[tuple[float, ...]]:
-    """Return each output's fit over the horizon, and over its first tenth; NaN if none is held out.
-
-    Feedback corrects what is predicted wrongly further ahead, as for any unstable or sticky robot.
-    """
-    if schedule := library.schedule:  # The worst of its libraries.
-        own = parts(recordings, schedule.signal, schedule.edges)
-        worst = np.min(list(map(_control_fits, schedule.libraries, own)), axis=0)
-        return list(map(tuple, worst.tolist()))
-    measured, predicted = held_out(library, recordings, library.predictor.offset_free)
-    if not len(measured):
-        return [(math.nan,) * library.p] * 2
-    steps = slice(None), slice(math.ceil(library.horizon / 10))
-    return [tuple(fit_percent(measured[:, k], predicted[:, k]).tolist()) for k in steps]
-
-
-def _effects(library: Library) -> np.ndarray:
-    """Return the most that a step of each input's spread moves an output, in that one's spreads."""
-    inputs, _, outputs = (library.scaling.spread[kind] for kind in library.layout.kinds)
-    return np.max(np.abs(step_response(library)) * inputs / outputs[:, None], axis=(0, 1))
-
-
-def _too_short(library: Library, recordings: Sequence[Recording], tested: bool) -> Iterator[Advice]:
-    drivers = library.m + library.q
-    needed = samples_needed(drivers, library.past, library.horizon, library.structure)
-    wanted = max(2 * needed, 100 * drivers, 150)
-    samples = sum(map(len, recordings))
-    if samples < wanted:
-        yield Advice(
-            "too_short",
-            f"The recording is too short to average out noise: {samples} samples. "
-            f"Record at least {wanted} ({wanted * library.dt:.4g} s), or add another run.",
-        )
-    elif not tested:
-        yield Advice(
-            "too_short",
-            "The recording is too short to be tested: its last quarter has no unbroken stretch of "
-            f"{library.past + library.horizon + 2} samples. Record for longer, without gaps.",
-        )
 
 
 def _uncovered(
@@ -214,15 +204,6 @@ def _moved_together(names: Sequence[str], correlation: float) -> Advice:
     )
 
 
-def _unaffected(name: str) -> Advice:
-    return Advice(
-        "output_unaffected",
-        f"No input affects the output {name!r}, as far as the data show, so it cannot be "
-        "controlled. Check that it is the right measurement, or leave it out. If the inputs "
-        "barely moved, excite them more widely.",
-    )
-
-
 def _same_row(name: str) -> Advice:
     return Advice(
         "same_row",
@@ -266,12 +247,3 @@ def _wrong_rate(recordings: Sequence[Recording], affected: np.ndarray) -> Iterat
             f"Record at about {10 * rate / fastest:.2g} Hz, or resample data that have times with "
             f"--dt {fastest / rate / 10:.2g}.",
         )
-
-
-def _poor_fit(name: str, fit: float) -> Advice:
-    return Advice(
-        "poor_fit",
-        f"The output {name!r} is predicted poorly (fit: {percent(fit)}). It may be noisy, far from "
-        "linear, pushed by something unmeasured, or at rest in the last quarter of the data. "
-        "Record for longer around one operating point, and keep exciting to the end.",
-    )
