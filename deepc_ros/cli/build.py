@@ -40,9 +40,8 @@ def add_parser(subparsers: Any) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from deepc_ros.readers.reading import read_files
-    from deepc_ros.report.forecast import forecast
     from deepc_ros.report.html_report import write_report
-    from deepc_ros.report.verdict import assess
+    from deepc_ros.report.verdict import judge
 
     config = read_config(args.config) if args.config else None
     target, report = _targets(args, config)
@@ -52,11 +51,9 @@ def run(args: argparse.Namespace) -> int:
     except DeepcError:
         print(*reading.lines(), sep="\n", file=sys.stderr)  # They often hold the true cause.
         raise
-    spans, sweep = (config.input_spans, config["collect.sweep"]) if config else (None, None)
-    verdict = assess(library, reading.recordings, spans, sweep)
+    verdict, predicted = judge(library, reading.recordings, config)
     notes = [*reading.lines(), *_unused(reading, library)]
     backup = verdict.kept_in(library).save(target)
-    predicted = forecast(library, config.settings() if config else None)
     if report is not None:
         write_report(report, library, reading.recordings, verdict, notes, predicted, reading)
     if args.json:
@@ -201,6 +198,9 @@ def _summary(library: Library, reading: Reading, verdict: Verdict) -> dict[str, 
 
     return facts(library) | {
         "fit_percent": [fit if math.isfinite(fit) else None for fit in verdict.fit_percent],
+        "judged_fit_percent": [
+            fit if math.isfinite(fit) else None for fit, _ in verdict.judged_fits
+        ],
         "segments": len(reading.recordings),
         "dropped": dict(reading.dropped),
         "good": verdict.good,
