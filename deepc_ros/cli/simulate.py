@@ -55,9 +55,8 @@ def add_parser(subparsers: Any) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from deepc_ros.report.forecast import forecast
     from deepc_ros.report.run_view import save_plot, tracking_errors
-    from deepc_ros.report.verdict import assess
+    from deepc_ros.report.verdict import judge
     from deepc_ros.simulation import rehearsal
     from deepc_ros.simulation.plant import users_plant
 
@@ -71,10 +70,7 @@ def run(args: argparse.Namespace) -> int:
     config = config if own else config.changed({"simulator.plant": name})
     recordings = rehearsal.collect(config, own)
     library = config.build_library(recordings)
-    verdict, predicted = (
-        assess(library, recordings, config.input_spans, config["collect.sweep"]),
-        forecast(library, config.settings()),
-    )
+    verdict, predicted = judge(library, recordings, config)
     for lines in (library.describe(), verdict.lines(), predicted.lines() + predicted.warnings()):
         print(*lines, sep="\n", end="\n\n", flush=True)
 

@@ -16,9 +16,9 @@ from deepc_ros.nodes.hosting.stop_signals import interruptible
 from deepc_ros.nodes.ticking_node import TickingNode
 from deepc_ros.nodes.transport.qos import unused_overrides
 from deepc_ros.readers.reading import Reading, without_spikes
-from deepc_ros.report.forecast import Forecast, forecast
+from deepc_ros.report.forecast import Forecast
 from deepc_ros.report.html_report import write_report
-from deepc_ros.report.verdict import Verdict, assess
+from deepc_ros.report.verdict import Verdict, judge
 from deepc_ros.runtime.collecting.experiment import Experiment
 from deepc_ros.runtime.collection_loop import CollectionLoop
 from deepc_ros.runtime.tick import State
@@ -84,9 +84,7 @@ class CollectorNode(TickingNode):
                 for line in reading.lines():
                     self.log.info(line)
                 library = self.config.build_library(reading.recordings)
-                spans, sweep = self.config.input_spans, self.config["collect.sweep"]
-                verdict = assess(library, reading.recordings, spans, sweep)
-                predicted = forecast(library, self.config.settings())
+                verdict, predicted = judge(library, reading.recordings, self.config)
             backup = verdict.kept_in(library).save(self.config.library_file)
         except (KeyboardInterrupt, DeepcError) as error:
             raise DeepcError(f"{str(error) or 'Interrupted.'} {self._how_to_go_on()}") from None
