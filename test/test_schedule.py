@@ -105,6 +105,46 @@ def test_a_linear_plant_along_its_own_output_gets_one_library(noise):
     assert len(controller.library.members) == 1
 
 
+def weights_for_the_same_loop(library):
+    """Return each rate weight over the output's weight and the true gain squared."""
+    settings = (
+        Controller(each, config(VOLTS).settings(False)).settings for each in library.members
+    )
+    ratios = np.array([(each.rate_weight / each.output_weight).item() for each in settings])
+    return ratios / gain_at(np.array(library.schedule.points)) ** 2
+
+
+@pytest.mark.parametrize("seed", [1, 2, 5])
+def test_default_rate_weights_follow_the_true_gain_smoothly(seed):
+    """Alone, one part of each of these recordings chooses five times its neighbours' weight."""
+    library = config(SCHEDULED).build_library(battery_run(np.linspace(6, 18, 2500), seed))
+    weights = weights_for_the_same_loop(library)
+    assert weights.max() < 2 * weights.min()
+
+
+def with_one_odd_run(delay=0, hold=5):
+    """Return the library of runs at four voltages. The third has this delay, and holds so long."""
+    runs = []
+    for seed, volts in enumerate((6.0, 10.0, 14.0, 18.0)):
+        late, ticks = (delay, hold) if volts == 14 else (0, 5)
+        cart = Cart(gain_at(volts), late, seed=seed)
+        u = np.random.default_rng(seed).uniform(-0.2, 0.2, 1000 // ticks).repeat(ticks)
+        y = [(cart.measure(), cart.apply([each]))[0] for each in u]
+        runs.append(Recording(u, y, 0.025, np.full(len(u), volts), **config(VOLTS).names))
+    library = config(SCHEDULED).build_library(runs)
+    assert len(library.members) == 4
+    return library
+
+
+def test_a_part_that_was_shaken_faster_and_so_moved_less_gets_the_same_loop():
+    weights = weights_for_the_same_loop(with_one_odd_run(hold=1))
+    assert weights.max() < 1.3 * weights.min()
+
+
+def test_a_part_that_needs_a_heavy_rate_weight_keeps_its_margins():
+    assert forecast(with_one_odd_run(delay=7), config(VOLTS).settings(False)).warnings() == []
+
+
 def test_the_command_is_continuous_in_the_signal():
     controller, volts = Controller(scheduled()), np.linspace(4, 20, 1601)
     window = np.zeros((scheduled().past, 1))

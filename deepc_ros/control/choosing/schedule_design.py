@@ -8,15 +8,19 @@ from typing import Any
 
 import numpy as np
 
-from deepc_ros.control.choosing.design import design
+from deepc_ros.arrays import Array
+from deepc_ros.control.choosing.design import RATE_SHARES, design
+from deepc_ros.control.closed_loop import SOUND, ClosedLoop, Margins
+from deepc_ros.control.defaults import resolve, tracking_weights, usual_rate_weight
 from deepc_ros.control.settings import Settings
 from deepc_ros.data.recording import Recording
-from deepc_ros.errors import LibraryError, suggest
+from deepc_ros.errors import ConfigError, LibraryError, suggest
 from deepc_ros.library.building import checked_runs, layout_for
 from deepc_ros.library.layout import is_whole
 from deepc_ros.library.library import Library
 from deepc_ros.library.limit_search import find_quirks
 from deepc_ros.library.partition import choose_edges, course, parts, with_dither
+from deepc_ros.library.prediction import step_response
 from deepc_ros.library.quirks import Quirks
 from deepc_ros.library.schedule import Schedule
 
@@ -24,6 +28,9 @@ from deepc_ros.library.schedule import Schedule
 _PAST, _HORIZON = 5, 10
 _USUAL_PAST, _USUAL_HORIZON = 15, 20
 _WINDOWS_PER_ROW, _FEWEST_WINDOWS = 2, 200  # In each part.
+_BEGUN = 0.25  # Of a step response's peak. That is clear of noise and of dead time.
+_ALIKE = 2.0  # Shares within this factor are not told apart: those tried are 3 to 5 times apart.
+_STEPS_BACK = 4  # From a smooth share to a library's own. A step is then at most a factor of 3.5.
 
 
 def design_along(
@@ -63,6 +70,7 @@ def _scheduled(
     own = np.digitize(values, edges[1:-1])
     points = tuple(float(values[own == index].mean()) for index in range(len(edges) - 1))
     libraries = _libraries(parts(runs, signal, edges), settings, choices)
+    libraries = _with_smooth_weights(libraries, settings or Settings())
     whole = libraries[0] if len(libraries) == 1 else _whole(runs, signal, libraries, choices)
     return replace(whole, schedule=Schedule(signal, name, tuple(edges), points, libraries))
 
@@ -101,6 +109,81 @@ def _libraries(
     return tuple(
         first if runs is smallest else design(runs, settings, **common) for runs in stretches
     )
+
+
+def _with_smooth_weights(libraries: tuple[Library, ...], settings: Settings) -> tuple[Library, ...]:
+    """Return `libraries` with default rate weights that change only as the robot does.
+
+    A part has few samples, so its margins are noisy, and alone it may choose a share many times
+    its neighbours'. Shares cannot be compared as they are, since each counts from its own part's
+    spreads. But loops with the same share / strength are alike. So a library that is far from the
+    median of that among the nearest ones takes the median, within the shares that it may choose.
+    """
+    try:
+        strengths = _strengths(libraries, settings)
+        if len(libraries) == 1 or not np.all(strengths > 0):
+            return libraries
+        votes = np.log([_share(each) for each in libraries] / strengths)
+        smooth = []
+        for i, library in enumerate(libraries):
+            share = strengths[i] * np.exp(np.median(_around(i, votes)))
+            share = np.clip(share, min(RATE_SHARES), max(RATE_SHARES))
+            alike = 1 / _ALIKE < share / _share(library) < _ALIKE
+            smooth.append(library if alike else _nearest_sound(library, share, settings))
+    except ConfigError:  # The controller will say why. The library must not be lost over it.
+        return libraries
+    return tuple(smooth)
+
+
+def _around(i: int, values: Array) -> Array:
+    """Return the values nearest to the i-th: about half of all, and at least three if possible.
+
+    More would also flatten a real difference between one end of the range and the other.
+    """
+    reach = max(1, (len(values) + 1) // 4)
+    first = max(0, min(i - reach, len(values) - 2 * reach - 1))
+    return values[first : first + 2 * reach + 1]
+
+
+def _strengths(libraries: tuple[Library, ...], settings: Settings) -> Array:
+    """Return how strongly each answers early in a step, which is when its loop acts.
+
+    All are read at one tick: the first by which each has begun to answer.
+    """
+    effects = np.array([_effect(each, settings) for each in libraries])
+    begun = effects >= _BEGUN**2 * effects.max(axis=1, keepdims=True)
+    return np.asarray(effects[:, begun.argmax(axis=1).max()])
+
+
+def _effect(library: Library, settings: Settings) -> Array:
+    """Return each tick's tracking cost after an input's step, over its usual rate weight."""
+    resolved = resolve(settings, library)
+    weights = tracking_weights(resolved, library)
+    if not weights.any():
+        return np.zeros(library.horizon)
+    costs = weights @ step_response(library) ** 2
+    return np.asarray(np.mean(costs / usual_rate_weight(resolved, library), axis=1))
+
+
+def _nearest_sound(library: Library, share: float, settings: Settings) -> Library:
+    """Return `library` with this share, or with one nearer its own if a margin would be thin."""
+
+    def margins(candidate: Library) -> Margins | None:
+        loop = ClosedLoop(candidate, resolve(settings, candidate))
+        return loop.margins(SOUND.most_gain, SOUND.delay)
+
+    assert library.tuning is not None
+    own = margins(library) or SOUND
+    for each in np.geomspace(share, _share(library), _STEPS_BACK, endpoint=False):
+        rounded = float(f"{each:.2g}")  # Users read it in the library's description.
+        candidate = replace(library, tuning=replace(library.tuning, rate_share=rounded))
+        if (found := margins(candidate)) and found.reach(SOUND, own):
+            return candidate
+    return library
+
+
+def _share(library: Library) -> float:
+    return (library.tuning and library.tuning.rate_share) or 1.0
 
 
 def _whole(
