@@ -1,6 +1,7 @@
 """`library.schedule`: one recording over a whole range, against one made at each operating point.
 
 The error is the RMS of the true tracked outputs, through steps of the reference about that point.
+The car also follows a wave, which shows a sluggish loop more clearly.
 """
 
 from __future__ import annotations
@@ -27,10 +28,13 @@ from deepc_ros.simulation import rehearsal
 SPEEDS, ANGLES = (3.0, 5.0, 10.0, 17.0, 25.0), (0.0, 0.5, 1.0, 1.5, 2.0)
 _SAMPLES = 8000  # Of a sweep. A single operating point gets its config's usual number.
 _STEPS = np.repeat([0, 1, -1, 0.5, -0.5, 1, 0], 50)
+# A slalom, with 2 s for each period. Like the steps, it waits at 0 while the window fills.
+_WAVE = np.r_[np.zeros(50), np.sin(np.arange(300) * 2 * np.pi / 100)]
 _HOLD = 25.0  # N m / rad. Above the horizontal, gravity tips the arm over, and this must win.
 _ARRIVAL = 200  # Ticks to get to an operating point.
 
 Row = tuple[float, float, float]  # The point; the error ratio of one library, and of the schedule.
+Result = tuple[list[Row], Library, Settings]
 
 
 def car_config(changes: dict[str, Any]) -> Config:
@@ -56,23 +60,27 @@ def car_library(config: Config, low: float, high: float, seed: int) -> Library:
     return config.build_library(loop.recordings())
 
 
-def car_error(config: Config, library: Library, speeds: Array) -> float:
-    """The steps take a quarter of the steering's range, at any speed."""
-    loop, wanted = ControlLoop.from_library(config, library), 0.008 * speeds * _STEPS
+def car_error(config: Config, library: Library, speed: float, shape: Array) -> float:
+    """The reference takes a quarter of the steering's range, at any speed."""
+    loop, speeds = ControlLoop.from_library(config, library), np.full(len(shape), speed)
+    wanted = 0.008 * speed * shape
     rates = drive(lambda tick, y, d: loop.step(y, wanted[tick], d), speeds, 100)
     return np.sqrt(np.mean((rates - wanted) ** 2)) if loop.state == "running" else np.inf
 
 
-def car(seed: int) -> tuple[list[Row], Library, Settings]:
+def car(seed: int) -> tuple[Result, Result]:
+    """Return the results through steps, and on the wave."""
     plain = car_config({"collect.seed": seed})
     config = plain.changed({"library.schedule": "speed", "collect.samples": _SAMPLES})
-    scheduled, rows = car_library(config, SPEEDS[0], SPEEDS[-1], seed), []
+    scheduled, steps, wave = car_library(config, SPEEDS[0], SPEEDS[-1], seed), [], []
     single = car_library(plain.changed({"collect.samples": _SAMPLES}), SPEEDS[0], SPEEDS[-1], seed)
     for speed in SPEEDS:
         libraries = car_library(plain, speed, speed, seed), single, scheduled
-        own, *others = (car_error(plain, x, np.full(len(_STEPS), speed)) for x in libraries)
-        rows.append((speed, others[0] / own, others[1] / own))
-    return rows, scheduled, config.settings(real_time=False)
+        for shape, rows in ((_STEPS, steps), (_WAVE, wave)):
+            own, *others = (car_error(plain, x, speed, shape) for x in libraries)
+            rows.append((speed, others[0] / own, others[1] / own))
+    settings = config.settings(real_time=False)
+    return (steps, scheduled, settings), (wave, scheduled, settings)
 
 
 def arm_error(config: Config, library: Library, angle: float) -> float:
@@ -85,7 +93,7 @@ def arm_error(config: Config, library: Library, angle: float) -> float:
     return np.sqrt(np.mean(np.square(errors[_ARRIVAL:]))) if loop.state == "running" else np.inf
 
 
-def arm(seed: int) -> tuple[list[Row], Library, Settings]:
+def arm(seed: int) -> Result:
     """The bundled arm, with limits and a hold for the whole range. It always starts hanging."""
     wide = {f"signals.{joint}.max": 3.5 for joint in ("shoulder", "elbow")}
     wide |= {
@@ -134,29 +142,38 @@ def step_times(library: Library, settings: Settings) -> tuple[float, float]:
     return plain, scheduled
 
 
-def report(
-    name: str, unit: str, results: Sequence[tuple[list[Row], Library, Settings]]
-) -> list[bool]:
+def report_errors(name: str, unit: str, results: Sequence[Result]) -> bool:
     ratios = np.array([rows for rows, _, _ in results])
     header = (unit, "One library, median", "Scheduled, median", "Scheduled, worst")
     table = np.column_stack([np.median(ratios, axis=0), ratios[..., 2].max(axis=0)])
     counts = [len(library.members) for _, library, _ in results]
     print_table(f"{name}, with {counts} libraries", header, table.tolist())
-    plain, scheduled = step_times(*results[0][1:])
-    print(f"\n- A step takes {plain:.1f} µs alone, and {scheduled:.1f} µs scheduled.")
-    return [
-        judge("Worst error over that of the point's own library", table[:, -1].max(), most=1.25),
-        judge("A scheduled step over a plain one", scheduled / plain, most=2.5),
-    ]
+    print()
+    return judge("Worst error over that of the point's own library", table[:, -1].max(), most=1.25)
+
+
+def report_time(library: Library, settings: Settings) -> bool:
+    plain, scheduled = step_times(library, settings)
+    print(f"- A step takes {plain:.1f} µs alone, and {scheduled:.1f} µs scheduled.")
+    return judge("A scheduled step over a plain one", scheduled / plain, most=2.5)
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("--seeds", type=int, default=3)
-    seeds = range(parser.parse_args().seeds)
+    parser.add_argument("--first", type=int, default=0, help="the seed of the first")
+    options = parser.parse_args()
+    seeds = range(options.first, options.first + options.seeds)
     with ProcessPoolExecutor() as pool:
         cars, arms = (list(pool.map(robot, seeds)) for robot in (car, arm))
-    met = report("A car's steering", "m/s", cars) + report("The arm", "Shoulder, rad", arms)
+    steps, waves = zip(*cars, strict=True)
+    met = [
+        report_errors("A car's steering", "m/s", steps),
+        report_time(*steps[0][1:]),
+        report_errors("The car on a wave", "m/s", waves),
+        report_errors("The arm", "Shoulder, rad", arms),
+        report_time(*arms[0][1:]),
+    ]
     return 0 if all(met) else 1
 
 
