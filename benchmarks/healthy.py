@@ -2,7 +2,8 @@
 
 Each is collected and controlled on the defaults. It follows steps of every size and a ramp, and
 meets a load and a small leap. With no controller, the reference is the command, within the same
-limits. The error is the RMS of the true outputs, each as a share of its reach.
+limits. The error is the RMS of the true outputs, each as a share of its reach. The overshoot from a
+robot's own limits is what it has beyond that of the same robot without them.
 """
 
 from __future__ import annotations
@@ -12,7 +13,7 @@ import math
 import sys
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,9 @@ from benchmarks.harness import judge, print_table
 from benchmarks.healthy_robots import KINDS, Robot, make_robot
 from deepc_ros import CollectionLoop, ControlLoop, Library, Recording
 from deepc_ros.arrays import Array
+from deepc_ros.library.quirks import Quirks
+
+Policy = Callable[[Any, Array], Array]  # From the measurement and the reference, the command.
 
 _STAGES = ("step",) * 5 + ("ramp", "load", "leap", "home")
 _SETTLE = 2.5  # Seconds in each stage, beyond those that its move takes at the robot's limits.
@@ -74,9 +78,10 @@ def stages(robot: Robot) -> Iterator[Stage]:
         here = goal
 
 
-def drive(robot: Robot, policy: Callable[[Any, Array], Array]) -> Iterator[tuple[Stage, Array]]:
+def drive(robot: Robot, tour: list[Stage], policy: Policy) -> Iterator[tuple[Stage, Array]]:
     """Yield each stage with its true outputs, in the frame of the estimate."""
-    for stage in list(stages(robot)):
+    robot.start(1)
+    for stage in tour:
         robot.load, rows = stage.size * (stage.kind == "load"), []
         if stage.kind == "leap":
             robot.leap(stage.size)
@@ -88,7 +93,7 @@ def drive(robot: Robot, policy: Callable[[Any, Array], Array]) -> Iterator[tuple
         yield stage, np.array(rows)
 
 
-def straight(robot: Robot) -> Callable[[Any, Array], Array]:
+def straight(robot: Robot) -> Policy:
     config, last = robot.config, []
     most = config.column(config.inputs, "rate_max", math.inf)
 
@@ -113,21 +118,34 @@ def overshoots(robot: Robot, run: list[tuple[Stage, Array]]) -> Iterator[float]:
             settled = before.kind != "load" and stage.kind in ("step", "home")
             # A cap may keep the robot short of a goal before the step begins.
             reached = not robot.goes_straight or abs(before.references[-1, i]) < axis.cap
-            if axis.is_limited and axis.mean == 1 and is_long and settled and reached:
+            if axis.is_limited and is_long and settled and reached:
                 yield max(0.0, float(np.max((y[:, i] - goal[i]) / step[i])))
 
 
+def controlled(
+    robot: Robot, tour: list[Stage], library: Library
+) -> tuple[list[tuple[Stage, Array]], str]:
+    """Return the run, and the reason of any stop."""
+    loop = ControlLoop.from_library(robot.config, library)
+    untracked = np.zeros(library.p - len(robot.reach))
+    run = list(drive(robot, tour, lambda y, goal: loop.step(y, np.append(goal, untracked))))
+    return run, loop.reason if loop.state == "stopped" else ""
+
+
 def trial(seed: int, library: Library | None = None) -> Outcome:
-    robot = make_robot(seed)
-    config = robot.config
-    loop = ControlLoop.from_library(config, library or config.build_library(collect(robot)))
-    spare = np.zeros(len(config.outputs) - 2)
-    ours = list(drive(robot, lambda y, reference: loop.step(y, np.append(reference, spare))))
-    stop, fell = loop.reason if loop.state == "stopped" else "", robot.has_fallen
-    ratio = math.nan
+    robot, ratio, overshoot = make_robot(seed), math.nan, math.nan
+    library, tour = library or robot.config.build_library(collect(robot)), list(stages(robot))
+    ours, stop = controlled(robot, tour, library)
+    fell = robot.has_fallen
     if robot.goes_straight:
-        ratio = error(robot, ours) / error(robot, list(drive(robot, straight(robot))))
-    overshoot = max(overshoots(robot, ours), default=math.nan)
+        ratio = error(robot, ours) / error(robot, list(drive(robot, tour, straight(robot))))
+    if not fell and (limited := list(overshoots(robot, ours))):
+        twin, free = make_robot(seed), Quirks(intervals=library.quirks.intervals)
+        twin.axes = [replace(axis, cap=math.inf, slew=math.inf, top=math.inf) for axis in twin.axes]
+        run, _ = controlled(twin, tour, replace(library, quirks=free))
+        overshoot = max(
+            0.0, *(a - b for a, b in zip(limited, overshoots(robot, run), strict=False))
+        )
     return Outcome(seed, robot.kind, stop, fell, ratio, overshoot)
 
 

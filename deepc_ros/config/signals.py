@@ -29,6 +29,7 @@ _SPEEDS = {  # Where the standard messages have speeds.
     "sensor_msgs/msg/MultiDOFJointState": ("twist",),
     "ackermann_msgs/msg/AckermannDrive": ("speed",),
     "ackermann_msgs/msg/AckermannDriveStamped": ("drive.speed",),
+    "px4_msgs/msg/TrajectorySetpoint": ("velocity", "yawspeed"),
     "px4_msgs/msg/VehicleOdometry": ("velocity", "angular_velocity"),
     "px4_msgs/msg/VehicleLocalPosition": ("vx", "vy", "vz"),
     "px4_msgs/msg/VehicleAngularVelocity": ("xyz",),

@@ -69,7 +69,7 @@ class Window:
         self._u = np.clip(np.frombuffer(self._u).reshape(-1, len(low)), low, high).tobytes()
 
     def shift_outputs(self, change: Array) -> None:
-        """Add `change`, `(past, p)` or `(p,)`, to the outputs."""
+        """Add `change`, `(p,)`, to the outputs."""
         if self._ticks:
             self._y = (np.frombuffer(self._y).reshape(-1, self._layout.p) + change).tobytes()
 

@@ -80,10 +80,6 @@ class Recording:
         """Return this recording with other values, of the same shape, for its commands."""
         return self._with(u=_samples(u, "u").reshape(self.u.shape))
 
-    def with_y(self, y: Array) -> Recording:
-        """Return this recording with other values, of the same shape, for its outputs."""
-        return self._with(y=_samples(y, "y").reshape(self.y.shape))
-
     def with_d(self, d: Array) -> Recording:
         """Return this recording with other values, of the same shape, for its disturbances."""
         return self._with(d=_samples(d, "d").reshape(self.d.shape))

@@ -25,7 +25,7 @@ class Contents:
         tuning: What `from_data` chose; None after `build`.
         advice: That of the verdict on its data: empty if they are good, None if not judged.
         schedule: The libraries that control in its place, if it was made along a signal.
-        quirks: The robot's own limits and its slow sensors, which were taken out of the data.
+        quirks: The robot's own limits and its slow sensors.
     """
 
     matrix: Array

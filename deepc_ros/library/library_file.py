@@ -116,7 +116,7 @@ def _checksum(values: Mapping[str, Any]) -> str:
 
 def _encode(library: Contents) -> dict[str, Any]:
     values = {
-        "format_version": 3 if library.quirks else 2 if library.schedule else 1,
+        "format_version": 3 if library.quirks.limits else 2 if library.schedule else 1,
         **{key: list(getattr(library, key)) for key in _NAMES},
         "rate": f"{1 / library.dt:g} Hz",  # For people; `dt` is exact.
         **asdict(library.layout),

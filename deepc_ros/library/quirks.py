@@ -10,33 +10,30 @@ import numpy as np
 
 from deepc_ros.data.recording import Recording
 from deepc_ros.library.own_limits import OwnLimit
-from deepc_ros.library.slow_sensors import filled_in
 
 
 @dataclass(frozen=True)
 class Quirks:
-    """A library is made of what is left without them. Either may be empty, for none.
+    """Either may be empty, for none.
 
     Attributes:
-        limits: Each input's own.
+        limits: Each input's own. The library is made of what they let through.
         intervals: For each output, the ticks from one new value to the next.
     """
 
     limits: tuple[OwnLimit, ...] = ()
     intervals: tuple[float, ...] = ()
 
-    def __bool__(self) -> bool:
-        return bool(self.limits or self.intervals)
-
-    def removed_from(self, recordings: Sequence[Recording]) -> list[Recording]:
-        """Return the commands as they acted, and the outputs with no repeats. Twice is as once."""
-        runs = list(recordings)
-        if self.limits:
-            acting = ([f.acting(u) for f, u in zip(self.limits, r.u.T, strict=True)] for r in runs)
-            runs = [run.with_u(np.transpose(u)) for run, u in zip(runs, acting, strict=True)]
-        if self.intervals:
-            runs = [run.with_y(filled_in(run, self.intervals)) for run in runs]
-        return runs
+    def as_acted(self, recordings: Sequence[Recording]) -> list[Recording]:
+        """Return the recordings with what the limits let through of each command."""
+        if not self.limits:
+            return list(recordings)
+        return [
+            run.with_u(
+                np.transpose([f.acting(u) for f, u in zip(self.limits, run.u.T, strict=True)])
+            )
+            for run in recordings
+        ]
 
     def facts(
         self, inputs: Sequence[str], outputs: Sequence[str], dt: float
@@ -48,7 +45,10 @@ class Quirks:
         for name, interval in zip(outputs, self.intervals, strict=False):
             if interval > 1:
                 hertz = f"{1 / (interval * dt):.3g} Hz"
-                yield f"slow sensor {name}", f"it comes at {hertz}. The ticks between are estimated"
+                yield (
+                    f"slow sensor {name}",
+                    f"it has a new value only at {hertz}, slower than the rate",
+                )
 
 
 def _limit_words(limit: OwnLimit, dt: float) -> Iterator[str]:

@@ -151,11 +151,12 @@ def _figures(
         image = base64.b64encode(plots.svg(plot, *data).encode()).decode()
         return f'{_hint(hint)}<img alt="{title}" src="data:image/svg+xml;base64,{image}">'
 
-    one, note = (library, recordings), ""
+    acted = library.quirks.as_acted(recordings)
+    one, note = (library, acted), ""
     if schedule := library.schedule:
         yield f"<h2>Schedule</h2>{figure('Schedule', _SCHEDULE, plots.schedule, *one)}"
         middle = len(schedule.points) // 2
-        one = schedule.libraries[middle], parts(recordings, schedule.signal, schedule.edges)[middle]
+        one = schedule.libraries[middle], parts(acted, schedule.signal, schedule.edges)[middle]
         note = f" This is the library at {schedule.name} = {schedule.points[middle]:.4g}."
     for name, title, hint in _FIGURES:
         yield f"<h2>{title}</h2>"

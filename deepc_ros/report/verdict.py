@@ -118,6 +118,7 @@ def assess(
     """
     inputs = labels(library.input_names, library.m, "input")
     outputs = labels(library.output_names, library.p, "output")
+    recordings = library.quirks.as_acted(recordings)
     used = [part for part in recordings if len(part) >= library.past + library.horizon]
     deaf, idle = ~effect.affected_outputs(library), effect.idle_inputs(library)
     groups = diagnosis.companions(used, _CORRELATION)

@@ -19,10 +19,10 @@ from deepc_ros.runtime.loop import Loop
 from deepc_ros.runtime.planning.history import History
 from deepc_ros.runtime.planning.planner import Planner
 from deepc_ros.runtime.planning.reference import Reference
-from deepc_ros.runtime.planning.repeats import Repeats
 from deepc_ros.runtime.planning.solves import Solves
 from deepc_ros.runtime.rest import Rest
 from deepc_ros.runtime.sending.lead import Lead
+from deepc_ros.runtime.sensing.renewal import Renewal
 from deepc_ros.runtime.standby import Standby
 from deepc_ros.runtime.supervision.supervisor import Supervisor
 from deepc_ros.runtime.tick import LAST_PLAN, PLAN, Source, State, Tick
@@ -65,10 +65,9 @@ class ControlLoop(Loop):
         self.adaptation = adaptation
         self._planner = Planner(controller, self.reference, config.dt if real_time else math.inf)
         self._history = History(config, controller.window)
-        self._repeats = Repeats(controller.library)
+        self._renewal = Renewal(controller.library.quirks.intervals)
         self._rest = Rest(config, controller.library, self.supervisor)
         self._leads = [Lead(servo, controller.library) for servo in self._servos]
-        self._unanswered: set[int] = set()
         self._anchored = False  # Whether the outputs with no reference have a place to stay at.
         self._reference_timeout = config["safety.reference_timeout"]
         self._fill_ticks = int(_LONGEST_FILL * config.rate)
@@ -169,10 +168,7 @@ class ControlLoop(Loop):
         return events
 
     def _examine(self, values: Array, events: list[Event]) -> Array | None:
-        history, planner, repeats = self._history, self._planner, self._repeats
-        if repeats.exist:
-            estimates = self.y if (expected := planner.expected()) is None else expected
-            values = repeats.replace(values, estimates)
+        history, planner = self._history, self._planner
         if late := self._lateness():
             events.append(late)
             return None
@@ -184,8 +180,6 @@ class ControlLoop(Loop):
                 return None
             ended |= leap.response >= Response.STOP
             predicted = self._take_leap(leapt, values, predicted, ended)
-        if repeats.exist and (tilt := repeats.believe(estimates, bool(gap or leapt))) is not None:
-            history.window.shift_outputs(tilt)
         history.believe(values, predicted)
         y, d = history.split(values)
         if self.paused:
@@ -268,9 +262,13 @@ class ControlLoop(Loop):
         if not self._anchored:
             self._anchor(y)
         ahead = planner.aim(y)
-        if rest.is_possible and rest.update(y, ahead, self.commands.last) and rest.is_whole:
-            self.reference.advance()
-            return Event(Kind.AT_REST)
+        if rest.is_possible and rest.update(y, ahead, self.commands.last):
+            if rest.frozen is not None and self.supervisor.enabled:
+                name = self.config.outputs[rest.frozen].name
+                return Event(Kind.FROZEN_AT_REST, name=name, value=y[rest.frozen])
+            if rest.is_whole:
+                self.reference.advance()
+                return Event(Kind.AT_REST)
         if not (after_gap or planner.is_due):
             self._history.window.state(y, d, planner.target)
         elif fault := planner.solve(y, d, ahead, self.solves):
@@ -291,7 +289,7 @@ class ControlLoop(Loop):
         planner, supervisor, window = self._planner, self.supervisor, self._history.window
         if self.applied.overridden:
             supervisor.excuse()
-        fresh = self._is_renewed()
+        fresh = self._renewal.is_due(y, self.sensors)
         if fault := supervisor.check(window.latest, y, planner.target, self.commands.last, fresh):
             self._unwind(self.commands.holds.tolist())
         elif supervisor.came_back or supervisor.saturated:
@@ -302,22 +300,11 @@ class ControlLoop(Loop):
             return planner.solve(y, d, ahead, self.solves)
         return fault
 
-    def _is_renewed(self) -> bool:
-        """Say whether every output has had a new value, since this last said so."""
-        if not (self.sensors.silence or self._repeats.estimated):
-            self._unanswered = set()
-            return True
-        old = {
-            i for i in range(len(self.y)) if self.sensors.ages[i] or i in self._repeats.estimated
-        }
-        self._unanswered = (self._unanswered or old) & old
-        return not self._unanswered
-
     def _watch_feedback(self, y: Array, d: Array | None) -> Event | None:
         """The feedback too must leave a robot that does not obey it to the safe command."""
         if not (self.standby.active and self.supervisor.enabled):
             return None
-        target, fresh = self.standby.place(y), self._is_renewed()
+        target, fresh = self.standby.place(y), self._renewal.is_due(y, self.sensors)
         state = self._history.window.state(y, d, target)
         fault = self.supervisor.check(state, y, target, self.commands.last, fresh)
         return fault and Event(Kind.FEEDBACK_FAILED, earlier=self.reason, reason=fault)
@@ -345,7 +332,7 @@ class ControlLoop(Loop):
             if self._leads:
                 wish = wish.copy()
                 for lead in self._leads:
-                    lead.bound(wish, self.y, planner.ahead)
+                    lead.bound(wish, self.y, planner.ahead, self.supervisor.is_slow(lead.index))
             if self.supervisor.restraining:
                 wish = self.supervisor.restrain(wish, commands.last)
             return commands.send(np.where(rest.inputs, rest.safe, wish) if rest.active else wish)

@@ -90,6 +90,8 @@ class Kind(enum.Enum):
     LEAP_OF_A_SPEED = GIVE_UP, _LEAPT  # Feedback on it would drive off. The safe command stops it.
     FROZEN = STOP, (
         _DISOBEYS + " is frozen at {value:.4g}: its sensor is stuck, or nothing moves. " + _LOOSEN)
+    FROZEN_AT_REST = STOP, (
+        "{name} is frozen at {value:.4g}, though the robot was told to stop: its sensor is stuck")
     WRONG_WAY = STOP, (
         _DISOBEYS + " moves the wrong way: it is reversed{crossed} or far too late. " + _LOOSEN)
     NO_ANSWER = STOP, (

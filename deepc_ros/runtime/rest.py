@@ -22,6 +22,7 @@ _THERE = 1e-6  # In spreads: a reference may miss its place by rounding.
 _STILL, _STILL_NOISE = 0.05, 2.0  # A mean within these spreads, or noises, may be a sensor's bias.
 _SLOWING = 0.25  # Of that, in a look: the least by which a robot that is stopping slows down.
 _LOOKS, _SHORTEST_LOOK = 2, 4  # Looks in a response time, and ticks in a look.
+_DRIVEN = 0.2  # Tolerances from the safe command. Going back from there must change a speed.
 _NO_PART = (
     0.15  # An input with less than this share of the largest effect does not steer an output.
 )
@@ -35,6 +36,7 @@ class Rest:
         inputs: Those that get their safe value for it. The others steer an output that has none.
         is_whole: Whether that is all of them.
         active: Whether the robot is now left to rest.
+        frozen: An output that has kept exactly its value since it was driven. Its sensor is stuck.
     """
 
     def __init__(self, config: Config, library: Library, supervisor: Supervisor) -> None:
@@ -53,6 +55,7 @@ class Rest:
             spread = library.scaling.spread[library.layout.kinds[2]]
             noise = np.max([Model.of(each).noise for each in library.members], axis=0)
             self._still = np.maximum(_STILL * spread, _STILL_NOISE * noise)[self._own]
+            self._driven = _DRIVEN * np.array(supervisor.tolerances)
             self._places = [(i, self.values.item(i), _THERE * spread.item(i)) for i in self._own]
             response = max(_response(each) or each.horizon for each in library.members)
             self._look = max(response // _LOOKS, _SHORTEST_LOOK)
@@ -62,6 +65,8 @@ class Rest:
         self.active = self._is_held = self._retried = False
         self._distances: list[Array] = []
         self._means: list[Array] = []
+        self._stuck_at: Array | None = None  # Where the outputs were, if it had been driven there.
+        self.frozen: int | None = None
 
     def snapped(self, y: Array) -> Array:
         """Return `y`, with each output that is as good as at rest exactly there."""
@@ -81,6 +86,11 @@ class Rest:
             if self.active or self._is_held:
                 self.restart()
             return False
+        if not (self.active or self._is_held):
+            is_driven = np.any(self.inputs & (np.abs(last - self.safe) > self._driven))
+            self._stuck_at = y[self._own] if is_driven else None
+        elif self._stuck_at is not None:
+            self._stuck_at = np.where(y[self._own] == self._stuck_at, self._stuck_at, math.nan)
         self._distances.append((y - self.values)[self._own] / self._still)
         if len(self._distances) >= self._look:
             self._judge(np.array(self._distances))
@@ -98,7 +108,11 @@ class Rest:
         if len(self._means) > _LOOKS:  # It has had a response time to begin to stop.
             before, now = self._means[-2:]
             before, now = np.sign(now) * before, np.abs(now)
-            if np.any((before > 1) & (now > 1) & (now > before - _SLOWING)):
+            moving = (before > 1) & (now > 1) & (now > before - _SLOWING)
+            stuck = moving & np.isfinite(math.nan if self._stuck_at is None else self._stuck_at)
+            if stuck.any():
+                self.frozen = int(self._own[stuck][0])
+            elif moving.any():
                 self._is_held, self._means = True, []
 
     def _is_borne_out(self, config: Config, library: Library, supervisor: Supervisor) -> bool:

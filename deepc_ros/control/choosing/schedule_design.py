@@ -47,7 +47,7 @@ def design_along(
     """
     runs = checked_runs(recordings)
     found = find_quirks(runs) if quirks else Quirks()
-    runs = found.removed_from(runs)
+    runs = found.as_acted(runs)
     if schedule is None:
         return replace(design(runs, settings, **choices), quirks=found)
     library = _scheduled(runs, settings, schedule, choices)

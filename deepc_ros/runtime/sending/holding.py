@@ -29,6 +29,7 @@ _LEAP, _SUDDEN = 2, 4  # A leap is this many such moves, and this many times the
 _UNMOVED = 0.25  # Of such a move.
 _NOISE, _NOISIEST = 4, 4  # Noise spans this many of its mean steps; at most this many such moves.
 _MEMORY = 20  # Values over which that mean is taken.
+_LEAST_SAG, _MOST_SAG = 0.5, 3  # Such moves. Less may be an error of gain, and more of units.
 _RECORDED = 3  # Spreads from the recorded mean, within which the recorded sag holds.
 
 
@@ -164,7 +165,7 @@ class Servo:
         scaling, output = self._library.scaling, self._library.layout.kinds[2].start + self.output
         sag = float(scaling.centre[self.index] - scaling.centre[output])
         is_near = abs(value - scaling.centre[output]) < _RECORDED * scaling.spread[output]
-        return sag if is_near and _UNMOVED < abs(sag) / self.tolerance < _LEAP else 0.0
+        return sag if is_near and _LEAST_SAG < abs(sag) / self.tolerance < _MOST_SAG else 0.0
 
 
 def servos(config: Config, library: Library | None = None) -> list[Servo]:

@@ -17,23 +17,24 @@ class Lead:
     """
 
     def __init__(self, servo: Servo, library: Library) -> None:
-        self._servo = servo
+        self._servo, self.index = servo, servo.index
         self._most = _LEAD * max(each.scaling.spread.item(servo.index) for each in library.members)
         self.restart()
 
     def restart(self) -> None:
         self._load = 0.0  # What it takes beyond the known sag to hold the joint.
 
-    def bound(self, u: Array, y: Array, ahead: Array) -> None:
+    def bound(self, u: Array, y: Array, ahead: Array, is_slow: bool) -> None:
         """Bring this servo's command in `u` within its bounds. `ahead` is the coming reference."""
         servo = self._servo
         offset, wish = servo.sag + self._load, u.item(servo.index)
         place = y.item(servo.output) + offset
-        if abs(wish - place) <= self._most:
+        most = 0.0 if is_slow else self._most
+        if abs(wish - place) <= most:
             self._load -= self._load / _MEMORY * (not servo.is_steady)
             return
         goals = ahead[..., servo.output] + offset
-        low, high = min(place - self._most, goals.min()), max(place + self._most, goals.max())
+        low, high = min(place - most, goals.min()), max(place + most, goals.max())
         u[servo.index] = bounded = min(max(wish, low), high)
         if servo.is_steady:
             self._load += (wish - bounded) / _MEMORY

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
+import numpy as np
+
 from deepc_ros.arrays import Array
 from deepc_ros.runtime.supervision.thresholds import Recorded, Thresholds
 
@@ -26,7 +28,9 @@ class Leaps:
     """
 
     def __init__(self, recorded: Recorded) -> None:
-        changes = recorded.changes * recorded.intervals
+        changes = recorded.changes * np.sqrt(
+            recorded.intervals
+        )  # Those of the ticks that have any.
         self._recorded = recorded
         self._sizes = list(zip(recorded.spread.tolist(), changes.tolist(), strict=True))
         self._least = [min(_SPREADS * s, _USUAL_CHANGES * change) for s, change in self._sizes]

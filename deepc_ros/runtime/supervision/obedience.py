@@ -61,8 +61,9 @@ class Obedience:
     def check(self, seen: Seen, limits: Thresholds) -> Event | None:
         i = self._i
         load, tolerance = seen.loads[i], limits.tolerance[i]
-        self.saturation.update(seen, limits)
-        if self.saturation.direction:
+        if seen.fresh:
+            self.saturation.update(seen, limits)
+        if self.saturation.direction or self.saturation.is_slow:
             self._forget()
             return None
         if not (seen.fresh and (self.direction or abs(load) > _QUIET * tolerance)):

@@ -1,7 +1,6 @@
 """A robot that does all it can, at a limit that its recording did not reach.
 
-Such a limit looks like a load. But the robot is obeying, and pushing against that load would only
-wind the command up, and end in an overshoot.
+Such a limit looks like a load that the robot does not answer. But the robot is obeying.
 """
 
 from __future__ import annotations
@@ -13,7 +12,9 @@ from deepc_ros.runtime.supervision.thresholds import Thresholds
 
 _FAST, _MOVING = 0.7, 0.1  # In an output's usual changes in a tick.
 _BEYOND = 1.2  # Spreads from the recorded mean. A limit nearer than this shows in the recording.
+_SHORT = 0.1  # Spreads from its reference. Less may be noise.
 _EXCESS = 0.15  # Tolerances by which the load must have grown.
+_LEVEL = 0.03  # Tolerances in a tick. What a motor does at its top speed changes by less.
 _MEMORY = 4  # Ticks over which the true load is averaged.
 
 
@@ -21,10 +22,10 @@ class Saturation:
     """Watches one input, and the tracked output that it moves most.
 
     Attributes:
-        is_slow: Whether that output closes on its reference, but the robot does less than is asked.
-        is_at_top: Whether it is a speed, and stays short of its reference beyond the recorded ones.
-        direction, ceiling: While the first is true, and when the second ends: the most that the
-            robot really gets of its commands, in this direction. The direction is otherwise 0.
+        is_slow: Whether that output closes on its reference, but more slowly than it is asked to.
+        is_at_top: Whether it is a speed beyond the recorded ones, and stays short of its reference.
+        direction, ceiling: At the tick in which the reference comes back from there: the most that
+            the robot really got of its commands, in this direction. The direction is otherwise 0.
     """
 
     def __init__(self, index: int) -> None:
@@ -33,40 +34,39 @@ class Saturation:
 
     def restart(self) -> None:
         self.is_slow = self.is_at_top = False
-        self.direction = self.ceiling = 0.0
-        self._load = self._done = math.nan  # The true load, from before the move.
-        self._way = 0.0
+        self.direction = self.ceiling = self._way = 0.0
+        self._load = math.nan  # The true load, from before the move.
+        self._done = math.nan
 
     def update(self, seen: Seen, limits: Thresholds) -> None:
         i, recorded = self._i, limits.recorded
-        j, sign = limits.moves[i]
-        load, y = seen.loads[i], seen.y.item(j)
+        (j, sign), load = limits.moves[i], seen.loads[i]
+        y, spread, done = seen.y.item(j), recorded.spread.item(j), seen.estimates[i] + load
+        error, change = seen.reference.item(j) - y, y - seen.recent[0].item(j)
+        towards = math.copysign(1.0, error)
+        pace, way = towards * change / (seen.ticks or 1) / recorded.paces[j], towards * sign
         self._load = load if math.isnan(self._load) else self._load
-        done, done_before = seen.estimates[i] + load, self._done
-        towards = math.copysign(1.0, seen.reference.item(j) - y)
-        change = (y - seen.recent[0].item(j)) / max(len(seen.recent) - 1, 1)
-        pace, way = towards * change / recorded.changes.item(j), towards * sign
-        was_at_top, was_slow = self.is_at_top, self.is_slow and way == self._way
+        excess = (self._load - load) / limits.tolerance[i]
+
+        self.direction = 0.0
+        if self.is_at_top and way != self._way and self._way * excess > _EXCESS:
+            self.direction, self.ceiling = self._way, done - self._load
         self.is_at_top = (
             towards * (y - limits.rests_at[j]) > 0
-            and towards * (y - recorded.mean.item(j)) > _BEYOND * recorded.spread.item(j)
+            and towards * (y - recorded.mean.item(j)) > _BEYOND * spread
+            and abs(error) > _SHORT * spread
             and pace > -_FAST
-            and change != 0
+            and change != 0  # A sensor that is stuck says nothing of a top speed.
         )
-        self.is_slow, self.direction = False, 0.0
-        if was_at_top and way != self._way:
-            self.direction = self._way
-        elif was_slow:
-            self.is_slow = pace > _MOVING and way * (seen.u[i] - (done - self._load)) > 0
-        elif pace > _FAST and way * (self._load - load) > _EXCESS * limits.tolerance[i]:
-            doubt = limits.observer.doubt(i, seen.estimates)
-            level = way * (done - self._load - recorded.input_mean.item(i))
-            tries = way * (done - done_before) > 0 or level > _BEYOND * recorded.input_spread.item(i)
-            self.is_slow = tries and way * (self._load - load) > _EXCESS * limits.tolerance[i] + doubt
-        if self.is_slow:
-            self.direction = way
-        if self.direction:
-            self.ceiling = done - self._load + self.direction * limits.observer.noise.item(i)
-        elif pace < _MOVING and not self.is_at_top:
+        rise, level = way * (done - self._done), way * (done - self._load - recorded.input_mean.item(i))
+        is_far = level > _BEYOND * recorded.input_spread.item(i)
+        if self.is_slow and way == self._way:
+            self.is_slow = pace > _MOVING
+        else:  # Unless the motor does ever more, or a great deal, the output closes by other means.
+            self.is_slow = pace > _FAST and way * excess > _EXCESS and (rise > 0 or is_far)
+        is_level = abs(rise) < _LEVEL * limits.tolerance[i] + limits.observer.noise.item(i)
+        if self.is_slow and is_far and is_level and limits.may_be_capped[i]:
+            self.direction, self.ceiling = way, done - self._load + way * _EXCESS * limits.tolerance[i]
+        if pace < _MOVING and not self.is_at_top:
             self._load += (load - self._load) / _MEMORY
         self._done, self._way = done, way

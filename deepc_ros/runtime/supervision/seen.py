@@ -17,7 +17,8 @@ class Seen:
 
     Attributes:
         y, reference: This tick's, `(p,)`.
-        recent: The last few `y`, ending with this one.
+        recent: The last few `y` that were fresh.
+        ticks: How many ticks those span.
         u: The last command, as it reached the robot.
         estimates, loads: All that the `LoadObserver` gives, and its load on each input.
         fresh: Whether every output has a new value. An old one cannot show an answer.
@@ -26,6 +27,7 @@ class Seen:
     y: Array
     reference: Array
     recent: Sequence[Array]
+    ticks: int
     u: list[float]
     estimates: list[float]
     loads: list[float]

@@ -60,7 +60,7 @@ class Oscillation:
         self._history.append((seen.y, seen.reference, seen.loads))
         self._tick += 1
         low, high, m = self._low, self._high, self._m
-        for i, value in enumerate(seen.u + seen.loads):
+        for i, value in enumerate(seen.u + seen.loads if seen.fresh else seen.u):
             if not low[i] <= value <= high[i]:
                 low[i], high[i] = min(low[i], value), max(high[i], value)
                 if high[i] - low[i] > limits.swing[i % m] * (1 + i // m):

@@ -40,6 +40,7 @@ class Supervisor:
         self._divergence = Divergence()
         self.leaps = Leaps(recorded)
         self._recent: deque[Array] = deque(maxlen=_FROZEN)
+        self._when: deque[int] = deque(maxlen=_FROZEN)
         self._loads: deque[list[float]] = deque(maxlen=library.past)
         self._ticks, self._peaks = 0, [0.0] * library.m
         self.configure(config, controller)
@@ -66,6 +67,8 @@ class Supervisor:
         for each in self._all:
             each.restart()
         self.restraining = self.came_back = self.saturated = False
+        self._recent.clear()
+        self._when.clear()
         self._loads.extend([[0.0] * len(self._inputs)] * self._recorded.past)
 
     def excuse(self) -> None:
@@ -80,9 +83,12 @@ class Supervisor:
         estimates, u = self.observer.estimate(state).tolist(), last.tolist()
         loads = estimates[len(u) : 2 * len(u)]
         self._loads.append(loads)
-        self._recent.append(y)
-        seen, limits = Seen(y, reference, self._recent, u, estimates, loads, fresh), self._limits
         self._ticks += 1
+        if fresh or not self._recent:
+            self._recent.append(y)
+            self._when.append(self._ticks)
+        span, limits = self._ticks - self._when[0], self._limits
+        seen = Seen(y, reference, self._recent, span, u, estimates, loads, fresh)
         for each in self._quick if self._ticks % self._recorded.period else self._all:
             if event := each.check(seen, limits):
                 break
@@ -128,6 +134,10 @@ class Supervisor:
         limits = [(watch.saturation.direction, watch.saturation.ceiling) for watch in self._inputs]
         direction, ceiling = np.transpose(limits)
         return np.where(direction < 0, ceiling, -np.inf), np.where(direction > 0, ceiling, np.inf)
+
+    def is_slow(self, i: int) -> bool:
+        """Say whether the robot follows this input, but more slowly than it is asked to."""
+        return self._inputs[i].saturation.is_slow
 
     def wound_up(self) -> list[bool]:
         """Say for each input whether it has been pushed some way with no answer."""

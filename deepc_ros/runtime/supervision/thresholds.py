@@ -36,6 +36,7 @@ class Recorded:
         effects: What a unit step on each input does in a horizon, in spreads, `(p, m)`.
         changes: The usual change of each output in a tick.
         intervals: The ticks from one value of each output to the next.
+        paces: How far each output usually moves in a tick.
         period: Ticks from one look of the slow checks to the next: half a horizon or response time.
         patience: Ticks for which a push may go unanswered.
     """
@@ -50,6 +51,7 @@ class Recorded:
         self.effects = step_response(library)[-1] / self.spread[:, None]
         self.changes, self.past = changes[outputs], library.past
         self.intervals = np.array(library.quirks.intervals or 1.0)
+        self.paces: list[float] = (self.changes / np.sqrt(self.intervals)).tolist()
         self.period = max(response, library.horizon) // 2 + 1
         self.patience = max(_LEAST_PATIENCE, min(response, library.horizon) // _PATIENCE)
 
@@ -99,6 +101,10 @@ class Thresholds:
         most = np.abs(effects).argmax(axis=0).tolist()
         self.moves = [(j, float(np.sign(effects[j, i]))) for i, j in enumerate(most)]
         self.rests_at = np.array([signal.rests_at for signal in config.outputs], float).tolist()
+        self.may_be_capped = [
+            signal.is_speed or config.outputs[j].rests_at is not None
+            for signal, j in zip(config.inputs, most, strict=True)
+        ]
 
 
 def _stretch(library: Library) -> Array:
