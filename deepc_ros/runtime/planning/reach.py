@@ -15,7 +15,9 @@ from deepc_ros.control.plan import Plan
 from deepc_ros.library.prediction import step_response
 
 _BEYOND = 0.5  # In spreads: how far past the end of the last plan the reference may be.
-_DRIFTS = 0.5  # Of its mean speed: an output that is this fast at the horizon's end does not settle.
+_DRIFTS = (
+    0.5  # Of its mean speed: an output that is this fast at the horizon's end does not settle.
+)
 _BRAKING = 0.8  # Of the robot's own limit. The rest is for its delay, and for corrections.
 _PART = 0.5  # An input with less than this share of the largest effect may have none at all.
 _NO_LIMIT = 1e100
@@ -72,5 +74,7 @@ class Reach:
         wanted = errors[:, self._braking]
         distance = np.abs(wanted[-1])
         most = distance - np.maximum(np.sqrt(distance) - self._slowing, 0) ** 2
-        errors[:, self._braking] = np.where(wanted == wanted[-1], np.clip(wanted, -most, most), wanted)
+        errors[:, self._braking] = np.where(
+            wanted == wanted[-1], np.clip(wanted, -most, most), wanted
+        )
         return errors

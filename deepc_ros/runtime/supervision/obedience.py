@@ -24,6 +24,7 @@ _ANSWER_NOISE = 3  # and with this many times the noise of the load's estimate.
 _LATE = 3  # Ticks by which any healthy robot may answer late.
 _SUDDEN = 3  # Ticks. A load that halves within these was a fault that has ended.
 _MOST_EVIDENCE = 2  # A tick counts for at most this many, so that one bad estimate cannot stop it.
+_STRAIN = 2  # Periods, which are a horizon or a response time together.
 _REVERSED = 0.5  # An answer of this share of the push, but against it, is no chance.
 
 
@@ -49,52 +50,65 @@ class Obedience:
 
     def _forget(self) -> None:
         self.direction = self.push = self.answer = self.nearness = 0.0
-        self._asked = self._done = self._least_done = 0.0
-        self._ticks, self._evidence, self.came_back, self.restrains = 0, 0.0, False, False
+        self._asked = self._done = self._least_done = self._evidence = 0.0
+        self._age = self._ticks = self._strain = 0  # Of the push, of suspicion, and at a limit.
+        self.came_back = self.restrains = False
         self._unanswered = [0.0] * _SUDDEN  # The latest loads' sizes, or 0 if there was no push.
 
     @property
     def overdue(self) -> bool:
         """Whether a push has had no answer for longer than a late robot would need."""
-        return self._ticks > _LATE
+        return self._ticks > 1 and self._age > _LATE
 
     def check(self, seen: Seen, limits: Thresholds) -> Event | None:
-        i = self._i
-        load, tolerance = seen.loads[i], limits.tolerance[i]
-        if seen.fresh:
-            self.saturation.update(seen, limits)
-        if self.saturation.direction or self.saturation.is_slow:
+        i, self.came_back = self._i, False
+        if not seen.fresh:
+            return None
+        saturation, load, tolerance = self.saturation, seen.loads[i], limits.tolerance[i]
+        saturation.update(seen, limits)
+        if saturation.direction or saturation.is_slow:
             self._forget()
             return None
-        if not (seen.fresh and (self.direction or abs(load) > _QUIET * tolerance)):
-            self.came_back = False
+        if not (self.direction or self._strain or abs(load) > _QUIET * tolerance):
             return None
-        asked, doubt = seen.estimates[i], limits.observer.doubt(i, seen.estimates)
-        size, done = abs(load) - doubt, asked + load
-        direction = -math.copysign(1.0, load) if size > _QUIET * tolerance else 0.0
+        doubt = limits.observer.doubt(i, seen.estimates)
         self.came_back = limits.crisp[i] and abs(load) + doubt < max(self._unanswered) / 2
         enough = _ANSWER * tolerance + _ANSWER_NOISE * limits.observer.noise.item(i)
-        if direction != self.direction or direction * done - self._least_done > enough:
-            self.direction, self._asked, self._done = direction, asked, done  # A new push begins.
-            self._least_done = direction * done
-        self._least_done = min(self._least_done, direction * done)
-        self.push, self.answer = direction * (asked - self._asked), direction * (done - self._done)
+        self._follow_push(seen.estimates[i], load, abs(load) - doubt > _QUIET * tolerance, enough)
+        pushed = self.direction and self.push > _ANSWER * tolerance
+        self._unanswered = [*self._unanswered[1:], abs(load) * pushed]
+        if not self.direction:
+            self._unanswered = [0.0] * _SUDDEN
+        if saturation.is_at_top and self.answer > -enough:
+            self.restrains = self.push > _PUSH * tolerance
+            self.nearness, self._evidence, self._ticks, self._strain = 0.0, 0.0, 0, 0
+            return None
+
+        size, (low, high) = abs(load) - doubt, limits.edges[i]
+        at_limit = seen.u[i] > high if load < 0 else seen.u[i] < low
         self.nearness = max(0.0, min(size, self.push / _PUSH) / tolerance)
-        low, high = limits.edges[i]
-        if direction and (seen.u[i] > high) - (seen.u[i] < low) == direction:
+        if self.direction and at_limit:
             self.nearness = max(self.nearness, size / limits.overload[i])
-        pushed = self.push > _ANSWER * tolerance
-        self._unanswered = (
-            [*self._unanswered[1:], abs(load) * pushed] if direction else [0.0] * _SUDDEN
-        )
         suspect = self.restrains = self.nearness >= 1
-        if self.saturation.is_at_top and self.answer > -enough:
-            self.restrains, self.nearness, suspect = self.push > _PUSH * tolerance, 0.0, False
         self._ticks = self._ticks + 1 if suspect else 0
         self._evidence = self._evidence + min(self.nearness, _MOST_EVIDENCE) if suspect else 0.0
-        if self.overdue and self._evidence > limits.patience[i]:
+        # Noise may hide an overload at any one tick, but not at most ticks of a long while.
+        self._strain = max(
+            0, self._strain + (1 if at_limit and abs(load) > limits.overload[i] else -1)
+        )
+        is_strained = self._strain > _STRAIN * limits.recorded.period
+        if is_strained or (self.overdue and self._evidence > limits.patience[i]):
             return self._event(seen, limits)
         return None
+
+    def _follow_push(self, asked: float, load: float, is_loaded: bool, enough: float) -> None:
+        """A new push begins when the load turns, and whenever the robot has answered `enough`."""
+        direction, done = -math.copysign(1.0, load) * is_loaded, asked + load
+        if direction != self.direction or direction * done - self._least_done > enough:
+            self.direction, self._asked, self._done, self._age = direction, asked, done, -1
+            self._least_done = direction * done
+        self._least_done, self._age = min(self._least_done, direction * done), self._age + 1
+        self.push, self.answer = direction * (asked - self._asked), direction * (done - self._done)
 
     def _event(self, seen: Seen, limits: Thresholds) -> Event:
         """Name the likeliest cause, and the output that is frozen or else furthest off."""

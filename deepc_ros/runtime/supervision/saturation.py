@@ -58,7 +58,10 @@ class Saturation:
             and pace > -_FAST
             and change != 0  # A sensor that is stuck says nothing of a top speed.
         )
-        rise, level = way * (done - self._done), way * (done - self._load - recorded.input_mean.item(i))
+        rise, level = (
+            way * (done - self._done),
+            way * (done - self._load - recorded.input_mean.item(i)),
+        )
         is_far = level > _BEYOND * recorded.input_spread.item(i)
         if self.is_slow and way == self._way:
             self.is_slow = pace > _MOVING
@@ -66,7 +69,10 @@ class Saturation:
             self.is_slow = pace > _FAST and way * excess > _EXCESS and (rise > 0 or is_far)
         is_level = abs(rise) < _LEVEL * limits.tolerance[i] + limits.observer.noise.item(i)
         if self.is_slow and is_far and is_level and limits.may_be_capped[i]:
-            self.direction, self.ceiling = way, done - self._load + way * _EXCESS * limits.tolerance[i]
+            self.direction, self.ceiling = (
+                way,
+                done - self._load + way * _EXCESS * limits.tolerance[i],
+            )
         if pace < _MOVING and not self.is_at_top:
             self._load += (load - self._load) / _MEMORY
         self._done, self._way = done, way
