@@ -9,6 +9,7 @@ robot's own limits is what it has beyond that of the same robot without them.
 from __future__ import annotations
 
 import argparse
+import itertools
 import math
 import sys
 from collections.abc import Callable, Iterator
@@ -111,7 +112,7 @@ def error(robot: Robot, run: list[tuple[Stage, Array]]) -> float:
 
 def overshoots(robot: Robot, run: list[tuple[Stage, Array]]) -> Iterator[float]:
     """Yield that of each long step on an axis with a limit of its own, as a share of the step."""
-    for (before, _), (stage, y) in zip(run, run[1:], strict=False):
+    for (before, _), (stage, y) in itertools.pairwise(run):
         goal, step = stage.references[-1], stage.references[-1] - before.references[-1]
         for i, axis in enumerate(robot.axes):
             is_long = abs(step[i]) > _LONG_STEP * robot.reach[i]

@@ -1,4 +1,4 @@
-"""Random bases, servo arms and drones that are healthy, with the drivers and sensors of real ones."""
+"""Random bases, servo arms and drones that are healthy, with real drivers and sensors."""
 
 from __future__ import annotations
 

@@ -68,14 +68,14 @@ class RateLimit:
         self._last = slice((library.past - 1) * library.m, library.past * library.m)
         self._limited = np.isfinite(self._step)
         self._rows = library.horizon * library.m + np.arange(np.count_nonzero(self._limited))
-        self._leads: list[tuple[Rows, int, Array, Array, float]] = []
+        self._leads: list[tuple[Rows, int, Array, NDArray, float]] = []
         leading, steps = _leading(library, settings), np.arange(library.horizon)
         first, each_step = (
             library.horizon * library.m + len(self._rows),
             len(self._rows) + len(leading),
         )
         for row, (i, limit) in enumerate(leading.items(), first):
-            # The first lead, from the whole window and a first input; and how it fades if that stays.
+            # The first lead, from the window and a first input; and how it fades if that stays.
             lead, fading = limit.leads(np.eye(library.past + 1))[-1], (1 - limit.share) ** steps
             self._leads.append((row + each_step * steps, i, lead, fading, limit.step / limit.share))
         self.exists = bool(self._leads) or bool(self._limited.any())
@@ -130,7 +130,7 @@ def _blocks(problem: Problem, library: Library, settings: Settings) -> Iterator[
 
 
 def _leading(library: Library, settings: Settings) -> dict[int, OwnLimit]:
-    """Return, by input, the limits on how far it may lead its motor, unless `rate_max` is enough."""
+    """Return, by input, the limits on its lead over its motor that `rate_max` does not cover."""
     limits = enumerate(library.quirks.limits)
     return {i: limit for i, limit in limits if limit.step < np.asarray(settings.rate_max)[i]}
 

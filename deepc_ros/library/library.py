@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
+import functools
 import numbers
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from deepc_ros.arrays import Array, frozen
 from deepc_ros.data.recording import Recording
 from deepc_ros.errors import LibraryError
 from deepc_ros.files import PathLike
 from deepc_ros.library import building, library_file
 from deepc_ros.library.contents import Contents
 from deepc_ros.library.description import describe, doubts
+from deepc_ros.library.response import chained_steps
 
 _RATE_TOLERANCE = 0.01
 
@@ -102,6 +105,18 @@ class Library(Contents):
     def members(self) -> tuple[Library, ...]:
         """The libraries that control: those of its schedule, or else itself."""
         return self.schedule.libraries if self.schedule else (self,)
+
+    @functools.cached_property
+    def response(self) -> Array:
+        """`step_response` over a horizon. It is kept, as making it would hold up a tick."""
+        return frozen(self.step_response(self.horizon), "response")
+
+    def step_response(self, steps: int) -> Array:
+        """Return each output's change after a unit step on each input, `(steps, p, m)`."""
+        inputs, _, outputs = self.layout.kinds
+        gain, _ = self.predictor.split(self.matrix, self.layout)
+        response = chained_steps(gain, self.layout, steps)
+        return response * self.scaling.scale[outputs, None] / self.scaling.scale[inputs]
 
     def save(self, path: PathLike) -> Path | None:
         """Write a ROS 2 parameter file atomically. Return where a replaced file was kept."""

@@ -71,8 +71,8 @@ class _Search:
         most = min(_MOST_REGRESSORS, sum(map(len, runs)) // _SAMPLES_PER_REGRESSOR)
         self._lags = int(np.clip(most // signals, 2, _MOST_LAGS))
         y = self._windows([run.y for run in runs])
-        known = [y[..., : self._lags], self._windows(others)[..., :-1], np.ones((len(y), 1))]
-        known = np.hstack([part.reshape(len(y), -1) for part in known])
+        parts = [y[..., : self._lags], self._windows(others)[..., :-1], np.ones((len(y), 1))]
+        known = np.hstack([part.reshape(len(y), -1) for part in parts])
         self._basis = np.linalg.qr(known)[0]
         self._y = self._left_over(y[..., -1])
         self._floor = len(y) * (_PRECISE * y[..., -1].std(axis=0)) ** 2 + 1e-300
@@ -114,20 +114,21 @@ class _Search:
         return self._refined(made, grid, even, _STRIDE)
 
     def _best_high(self, limit: OwnLimit) -> tuple[OwnLimit, OwnLimit]:
-        return self._best_cap(limit, "high", self._high, self._low)
+        return self._best_cap(limit, self._high, self._low)
 
     def _best_low(self, limit: OwnLimit) -> tuple[OwnLimit, OwnLimit]:
-        return self._best_cap(limit, "low", self._low, self._high)
+        return self._best_cap(limit, self._low, self._high)
 
-    def _best_cap(
-        self, limit: OwnLimit, side: str, end: float, other: float
-    ) -> tuple[OwnLimit, OwnLimit]:
+    def _best_cap(self, limit: OwnLimit, end: float, other: float) -> tuple[OwnLimit, OwnLimit]:
+        """`end` is the side of the recorded range on which it is sought."""
+
+        def capped(at: float) -> OwnLimit:
+            return limit._replace(high=at) if end > other else limit._replace(low=at)
+
         def made(depth: Sequence[float]) -> OwnLimit:
-            return limit._replace(
-                **{side: float(end + min(depth[0], _DEEPEST_CAP) * (other - end))}
-            )
+            return capped(float(end + min(depth[0], _DEEPEST_CAP) * (other - end)))
 
-        without = limit._replace(**{side: getattr(NO_LIMIT, side)})
+        without = capped(math.copysign(math.inf, end - other))
         return without, self._refined(made, [(depth,) for depth in _CAPS], without, _CAP_STRIDE)
 
     def _refined(
@@ -143,10 +144,10 @@ class _Search:
         def cost(point: Sequence[float]) -> float:
             return self._error(made(point))
 
-        start = np.array(min(grid, key=cost))
+        start = min(grid, key=cost)
         if cost(start) > self._error(without) + math.log(_BETTER) / 4:
             return without
-        simplex = np.vstack([start, start - stride * np.eye(len(start))])
+        simplex = np.array(start) - stride * np.eye(len(start) + 1, len(start), k=-1)
         options = {"initial_simplex": simplex, "xatol": stride / 50, "fatol": _AS_GOOD}
         options["maxfev"] = _TRIES * len(start)
         return made(minimize(cost, start, method="Nelder-Mead", options=options).x)

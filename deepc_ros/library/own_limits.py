@@ -16,9 +16,9 @@ class OwnLimit(NamedTuple):
         v = x + clip(clip(u, low, high) - x, -fall / share, rise / share)
         x(k + 1) = x + share (v - x)
 
-    So x goes up by at most `rise` in a tick, and down by at most `fall`. With a share of 1, x is the
-    last v, and these are a driver's limits on a command's change. With less, x is a motor that lags
-    behind its command, and has a top speed or acceleration.
+    So x goes up by at most `rise` in a tick, and down by at most `fall`. With a share of 1, x is
+    the last v, and these are a driver's limits on a command's change. With less, x is a motor that
+    lags behind its command, and has a top speed or acceleration.
 
     If `mirrored`, `rise` and `fall` change places below zero: they are for speeding up and braking.
     """

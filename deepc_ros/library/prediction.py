@@ -11,7 +11,6 @@ from deepc_ros.arrays import Array, triangular_factor
 from deepc_ros.data.recording import Recording
 from deepc_ros.library.hankel import as_columns, raw_windows
 from deepc_ros.library.library import Library
-from deepc_ros.library.response import chained_steps
 from deepc_ros.library.validation import Trial, fit_percent
 
 __all__ = ["fit_percent", "held_out", "step_response", "step_response_error"]
@@ -39,10 +38,7 @@ def held_out(
 
 def step_response(library: Library, steps: int | None = None) -> Array:
     """Return each output's change after a unit step on each input, `(steps, p, m)`."""
-    inputs, _, outputs = library.layout.kinds
-    gain, _ = library.predictor.split(library.matrix, library.layout)
-    response = chained_steps(gain, library.layout, steps or library.horizon)
-    return response * library.scaling.scale[outputs, None] / library.scaling.scale[inputs]
+    return library.step_response(steps or library.horizon)
 
 
 def step_response_error(library: Library, recordings: Sequence[Recording], steps: int) -> Array:

@@ -64,7 +64,8 @@ class CollectionLoop(Loop):
         """Do one tick of the collector, and return the command, `(m,)`. NaN is not to be sent.
 
         Args:
-            y, d: The outputs and the disturbances just measured, or None if nothing came.
+            y, d: The outputs and the disturbances just measured, or None if nothing came. An
+                element is None if that sensor has no new value.
             base: Your own controller's command, for each input that has a `base_topic`.
             applied: What reached the robot since the last step, for each with an `applied_from`.
         """

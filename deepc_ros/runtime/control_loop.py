@@ -21,9 +21,10 @@ from deepc_ros.runtime.planning.planner import Planner
 from deepc_ros.runtime.planning.reference import Reference
 from deepc_ros.runtime.planning.solves import Solves
 from deepc_ros.runtime.rest import Rest
-from deepc_ros.runtime.sending.lead import Lead
+from deepc_ros.runtime.sending.joints import Joints
 from deepc_ros.runtime.sensing.renewal import Renewal
 from deepc_ros.runtime.standby import Standby
+from deepc_ros.runtime.supervision.leaps import Setting
 from deepc_ros.runtime.supervision.supervisor import Supervisor
 from deepc_ros.runtime.tick import LAST_PLAN, PLAN, Source, State, Tick
 
@@ -67,7 +68,7 @@ class ControlLoop(Loop):
         self._history = History(config, controller.window)
         self._renewal = Renewal(controller.library.quirks.intervals)
         self._rest = Rest(config, controller.library, self.supervisor)
-        self._leads = [Lead(servo, controller.library) for servo in self._servos]
+        self._joints = Joints(self._servos, controller.library)
         self._anchored = False  # Whether the outputs with no reference have a place to stay at.
         self._reference_timeout = config["safety.reference_timeout"]
         self._fill_ticks = int(_LONGEST_FILL * config.rate)
@@ -92,7 +93,8 @@ class ControlLoop(Loop):
         """Do one tick of the controller, and return the command, `(m,)`. NaN is not to be sent.
 
         Args:
-            y, d: The outputs and the disturbances just measured, or None if nothing came.
+            y, d: The outputs and the disturbances just measured, or None if nothing came. An
+                element is None if that sensor has no new value.
             reference: `(p,)`, or a row for each coming tick, `(steps, p)`. None keeps the last.
             applied: What reached the robot since the last step, for each with an `applied_from`.
             base: Your own controller's command, for each input that has a `base_topic`.
@@ -107,7 +109,8 @@ class ControlLoop(Loop):
         if reference is not None:
             self.reference.set(reference)
         for index, value in bases:
-            self.standby.bases.put(index, value)
+            if value is not None:
+                self.standby.bases.put(index, value)
         return self._step(arrivals, got)
 
     @property
@@ -148,12 +151,16 @@ class ControlLoop(Loop):
         self.commands.set_limits(config)
         self.safety.configure(config)
         self.supervisor.configure(config, self.controller)
+        self._rest.configure(config)
         self.config = config
 
     def hand_over(self, controller: Controller, fade: bool = False) -> None:
         """Go on with another controller, with the same past, from the same window."""
         self._planner.hand_over(controller, fade)
+        tracked = self.supervisor.tracked
         self.supervisor.configure(self.config, controller)
+        if not np.array_equal(tracked, self.supervisor.tracked):
+            self._rest = Rest(self.config, controller.library, self.supervisor)
 
     # The checks.
 
@@ -168,18 +175,21 @@ class ControlLoop(Loop):
         return events
 
     def _examine(self, values: Array, events: list[Event]) -> Array | None:
-        history, planner = self._history, self._planner
-        if late := self._lateness():
-            events.append(late)
+        history, planner, leaps = self._history, self._planner, self.supervisor.leaps
+        if self.sensors.silence > _DUE and self._may_coast():
+            events.append(Event(Kind.LATE))  # Answering an overdue value would upset the robot.
             return None
         gap, ended = len(history.gap.commands), self.safety.latched
         predicted = planner.predicted(gap) if gap else None
-        if leapt := self._leapt(values):
-            events.append(leap := self._judge_leap(leapt, values))
+        if self.applied.ignored:  # The plan says nothing of what another's command will do.
+            leaps.restart()
+        if leapt := leaps.find(values.tolist(), history.gap.ticks, planner.expected):
+            events.append(leap := leaps.judge(leapt, values, self._setting()))
             if leap.response is Response.COAST:
                 return None
             ended |= leap.response >= Response.STOP
-            predicted = self._take_leap(leapt, values, predicted, ended)
+            self._change_frame(ended)
+            predicted = history.take_leap(leapt, values, predicted)
         history.believe(values, predicted)
         y, d = history.split(values)
         if self.paused:
@@ -192,55 +202,24 @@ class ControlLoop(Loop):
             events.append(event)
         return values
 
-    def _lateness(self) -> Event | None:
-        """Answering a value that is overdue for renewal would upset the robot."""
-        is_late = self.sensors.silence > _DUE and self._history.gap.may_grow and not self.paused
-        return Event(Kind.LATE) if is_late and self.state is State.RUNNING else None
+    def _may_coast(self) -> bool:
+        return self.state is State.RUNNING and self._history.gap.may_grow and not self.paused
 
-    def _leapt(self, values: Array) -> list[int]:
-        leaps = self.supervisor.leaps
-        if self.applied.ignored:  # The plan says nothing of what another's command will do.
-            leaps.restart()
-        return leaps.find(values.tolist(), self._history.gap.ticks, self._planner.expected)
+    def _setting(self) -> Setting:
+        in_control = (self._is_running or self.standby.active) and not self.paused
+        may_wait = self._may_coast() and bool(len(self._history.window))
+        return Setting(in_control, may_wait, self.standby.needs if self._rest.is_whole else ())
 
-    def _judge_leap(self, leapt: list[int], values: Array) -> Event:
-        leaps, rest = self.supervisor.leaps, self._rest
-        large = [i for i in leapt if not leaps.is_small(i, values[i])]
-        in_control = self.state in (State.RUNNING, State.RIDING) or self.standby.active
-        # A speed that drops may have met a sill. It gets as long to come back as a late sensor.
-        dropped = np.abs(values[leapt] - rest.values[leapt]) < np.abs(self.y - rest.values)[leapt]
-        is_early = leaps.ticks <= self.config["safety.ride_ticks"]
-        if self.paused or not in_control:
-            kind = Kind.LEAP_BELIEVED
-        elif is_early or (
-            dropped.all() and self._history.gap.may_grow and self._history.gap.commands
-        ):
-            kind = Kind.SPIKE
-        elif not large or not self.supervisor.enabled:
-            kind = Kind.LEAP_BELIEVED
-        else:
-            misleads = rest.is_whole and not set(large).isdisjoint(self.standby.needs)
-            kind = Kind.LEAP_OF_A_SPEED if misleads else Kind.LEAP
-        i = (large or leapt)[0]
-        return Event(kind, name=self.config.outputs[i].name, before=self.y[i], after=values[i])
-
-    def _take_leap(
-        self, leapt: list[int], values: Array, predicted: Array | None, ended: bool
-    ) -> Array | None:
-        """Go on in the new frame, and return `predicted` in it. No window ever has a leap in it."""
+    def _change_frame(self, ended: bool) -> None:
+        """Take the measurement after a leap for the truth. No plan is made across that leap."""
         self.supervisor.leaps.restart()
+        self.supervisor.excuse()
         if ended:
             self._drop_plan()  # While `y` is still the last value that was believed.
             self.supervisor.restart()
             self.standby.let_go()
-        if ended or self.state not in (State.RUNNING, State.RIDING):
+        if ended or not self._is_running:
             self._history.clear()
-            return None
-        leap = np.zeros(len(self.y))
-        leap[leapt] = values[leapt] - (self.y if predicted is None else predicted[-1])[leapt]
-        self._history.shift(leap)
-        self.supervisor.excuse()
-        return None if predicted is None else predicted + leap
 
     def _starts_early(self, y: Array, d: Array | None) -> bool:
         """Say whether a slow robot has waited long enough for its window, with no feedback on it.
@@ -258,46 +237,31 @@ class ControlLoop(Loop):
 
     def _plan(self, y: Array, d: Array | None, after_gap: bool) -> Event | None:
         """Plan if that is due, and judge how the robot answers."""
-        planner, rest = self._planner, self._rest
-        if not self._anchored:
-            self._anchor(y)
-        ahead = planner.aim(y)
-        if rest.is_possible and rest.update(y, ahead, self.commands.last):
-            if rest.frozen is not None and self.supervisor.enabled:
-                name = self.config.outputs[rest.frozen].name
-                return Event(Kind.FROZEN_AT_REST, name=name, value=y[rest.frozen])
-            if rest.is_whole:
-                self.reference.advance()
-                return Event(Kind.AT_REST)
-        if not (after_gap or planner.is_due):
-            self._history.window.state(y, d, planner.target)
-        elif fault := planner.solve(y, d, ahead, self.solves):
-            return fault
-        for servo in self._servos:
-            servo.settle(self.commands.last[servo.index], planner.target[servo.output])
-        return self._supervise(y, d, ahead) if self.supervisor.enabled else None
-
-    def _anchor(self, y: Array) -> None:
-        """Keep each output that has no reference where it is."""
-        place = self._rest.snapped(self.standby.place(y))
-        for servo in self._servos:
-            place[servo.output] = servo.place(y[servo.output], self.reference.present(servo.output))
-        self.reference.start_at(place)
-        self._anchored = True
-
-    def _supervise(self, y: Array, d: Array | None, ahead: Array) -> Event | None:
         planner, supervisor, window = self._planner, self.supervisor, self._history.window
+        if not self._anchored:
+            place = self._rest.snapped(self.standby.place(y))
+            self.reference.start_at(self._joints.placed(place, self.reference.present))
+            self._anchored = True
+        planner.aim(y)
+        if self._rest.is_possible and (
+            event := self._rest.check(y, planner.ahead, self.commands.last)
+        ):
+            self.reference.advance()
+            return event
+        if not (after_gap or planner.is_due):
+            window.state(y, d, planner.target)
+        elif fault := planner.solve(y, d, self.solves):
+            return fault
+        if not supervisor.enabled:
+            return None
         if self.applied.overridden:
             supervisor.excuse()
         fresh = self._renewal.is_due(y, self.sensors)
         if fault := supervisor.check(window.latest, y, planner.target, self.commands.last, fresh):
-            self._unwind(self.commands.holds.tolist())
-        elif supervisor.came_back or supervisor.saturated:
-            window.shift_inputs(supervisor.phantom_load())
-            window.clip_inputs(*supervisor.ceilings())
-            self._acting.clip(*supervisor.ceilings())
-            self.solves.count -= 1  # This one replaces that of the same tick.
-            return planner.solve(y, d, ahead, self.solves)
+            self._joints.unwind(self.commands, self.commands.holds.tolist(), y, supervisor.loads)
+        elif supervisor.misled:
+            supervisor.correct(window, self._acting)
+            return planner.solve(y, d, self.solves, again=True)
         return fault
 
     def _watch_feedback(self, y: Array, d: Array | None) -> Event | None:
@@ -324,20 +288,11 @@ class ControlLoop(Loop):
         return offers
 
     def _command(self, source: Source, events: list[Event], measured: Array | None) -> Array:
-        commands, planner, rest = self.commands, self._planner, self._rest
+        commands, rest = self.commands, self._rest
         if source is PLAN or source is LAST_PLAN:
-            if not planner.has_command:
-                return commands.send(commands.last)
-            wish = planner.next_command()
-            if self._leads:
-                wish = wish.copy()
-                for lead in self._leads:
-                    lead.bound(wish, self.y, planner.ahead, self.supervisor.is_slow(lead.index))
-            if self.supervisor.restraining:
-                wish = self.supervisor.restrain(wish, commands.last)
-            return commands.send(np.where(rest.inputs, rest.safe, wish) if rest.active else wish)
+            return commands.send(self._planned() if self._planner.has_command else commands.last)
         self._drop_plan()
-        if self.state not in (State.RUNNING, State.RIDING):
+        if not self._is_running:
             rest.restart()
         if source is not Source.FEEDBACK:
             return commands.send(rest.safe) if rest.active and rest.is_whole else commands.safe()
@@ -345,6 +300,16 @@ class ControlLoop(Loop):
             return commands.send(commands.last)
         stopping = rest if rest.active or self.state is State.STOPPED else None
         return commands.send(self.standby.command(self.sensors, commands.last, stopping))
+
+    def _planned(self) -> Array:
+        """Return the plan's next command, less what would only wind it up."""
+        planner, supervisor, rest = self._planner, self.supervisor, self._rest
+        wish = planner.next_command()
+        if self._servos:
+            wish = self._joints.bounded(wish, self.y, planner.ahead, supervisor.is_slow)
+        if supervisor.restraining:
+            wish = supervisor.restrain(wish, self.commands.last)
+        return np.where(rest.inputs, rest.safe, wish) if rest.active else wish
 
     def _note(self, tick: Tick) -> None:
         if self.sensors.stale:  # Too long a gap to fill.
@@ -375,17 +340,7 @@ class ControlLoop(Loop):
 
     def _drop_plan(self) -> None:
         if self.plan is not None:
-            self._unwind(self.supervisor.wound_up())
-            self.supervisor.restart()
-            for lead in self._leads:
-                lead.restart()
+            supervisor = self.supervisor
+            self._joints.unwind(self.commands, supervisor.wound_up(), self.y, supervisor.loads)
+            supervisor.restart()
         self._planner.drop()
-
-    def _unwind(self, inputs: list[bool]) -> None:
-        """Let those of these inputs that hold go back to where the robot is."""
-        commands = self.commands
-        where = commands.last + self.supervisor.loads
-        for servo in self._servos:
-            where[servo.index] = self.y[servo.output] + servo.sag
-        for i in np.flatnonzero(commands.holds & inputs & np.isfinite(commands.last)).tolist():
-            commands.hold_at(i, where[i])

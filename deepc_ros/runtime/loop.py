@@ -22,7 +22,7 @@ from deepc_ros.runtime.sensing.pace import Pace
 from deepc_ros.runtime.sensing.sensors import Sensors
 from deepc_ros.runtime.tick import Source, State, Tick
 
-Arrivals = list[tuple[int, float]]  # A signal's index in `Loop.sensors`, and its new value.
+Arrivals = list[tuple[int, float | None]]  # A signal's index, and its new value if it has one.
 
 
 class Loop(abc.ABC):
@@ -56,7 +56,8 @@ class Loop(abc.ABC):
         for servo in self._servos:
             self.sensors.observers[servo.output].append(servo.observe)
         self._pace, self._steps = Pace(config), 0
-        self.last_tick = Tick(self.state, self.source, self.reason, *[self.commands.last] * 2)
+        u = self.commands.last
+        self.last_tick = Tick(self.state, self.source, self.reason, u, u)
 
     @property
     def state(self) -> State:
@@ -137,6 +138,11 @@ class Loop(abc.ABC):
         self._forget()
         return self.commands.safe(final=True)
 
+    @property
+    def _is_running(self) -> bool:
+        """Whether it runs, if only through a short fault."""
+        return self.state in (State.RUNNING, State.RIDING)
+
     def _conclude(
         self,
         events: list[Event],
@@ -172,7 +178,7 @@ class Loop(abc.ABC):
 
     def _check_servos(self, elapsed: float) -> list[Event]:
         idle = self.paused or self.safety.latched
-        is_riding, sensors = self.state in (State.RUNNING, State.RIDING), self.sensors
+        is_riding, sensors = self._is_running, self.sensors
         waits = (
             servo.update(
                 elapsed, self.commands, not is_riding and sensors.is_stale(servo.output), idle
@@ -198,16 +204,18 @@ class Loop(abc.ABC):
                         f"{name} has {len(values)} values. Give one for each of "
                         f"{[signal.name for signal in signals]}, or None if nothing was measured."
                     )
-                arrivals += (each for each in enumerate(values, first) if each[1] is not None)
+                arrivals += enumerate(values, first)
             first += len(signals)
         return arrivals
 
     def _step(self, arrivals: Arrivals, applied: Arrivals) -> Array:
         """Take in what has arrived, and tick one period after the last step."""
         for index, value in applied:
-            self.applied.put(index, value)
+            if value is not None:
+                self.applied.put(index, value)
         for index, value in arrivals:
-            self.sensors.put(index, value)
+            if value is not None:
+                self.sensors.put(index, value)
         self._steps += 1
         return self.tick((self._steps - 1) * self.config.dt).copy()
 

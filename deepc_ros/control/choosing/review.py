@@ -23,7 +23,6 @@ from deepc_ros.data.recording import Recording
 from deepc_ros.library.change import Change, changed_columns, fit_change
 from deepc_ros.library.library import Library
 from deepc_ros.library.model import Model
-from deepc_ros.library.prediction import step_response
 from deepc_ros.library.scheduled_observer import Observer, observer_of
 from deepc_ros.library.updating import (
     own_error,
@@ -120,6 +119,7 @@ class Review:
 
     def _version(self, library: Library, change: Change) -> Version:
         controller = Controller(library, self.settings, self.solver)
+        _ = library.response  # Made here, and not in the tick that takes it.
         return Version(controller, observer_of(library), change)
 
     def _candidates(
@@ -204,7 +204,7 @@ def _is_within_bounds(factors: Array) -> bool:
 def _response(library: Library) -> Array:
     """Return the step responses over a horizon in spreads, `(horizon, p, m)`."""
     inputs, _, outputs = (library.scaling.spread[kind] for kind in library.layout.kinds)
-    return step_response(library) * inputs / outputs[:, None]
+    return library.response * inputs / outputs[:, None]
 
 
 def _norm(values: Array, axes: tuple[int, int] | None = None) -> Array:

@@ -42,8 +42,8 @@ def design_along(
 ) -> Library:
     """Return what `design` does, but with a `Schedule` along this signal if one is given.
 
-    `schedule` is a name, or an index among the outputs and then the disturbances. With `quirks`, the
-    robot's own limits and its slow sensors are looked for, and kept in the library.
+    `schedule` is a name, or an index among the outputs and then the disturbances. With `quirks`,
+    the robot's own limits and its slow sensors are looked for, and kept in the library.
     """
     runs = checked_runs(recordings)
     found = find_quirks(runs) if quirks else Quirks()

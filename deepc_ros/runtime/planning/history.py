@@ -37,10 +37,16 @@ class History:
                 self.window.record(y, u, d)
         self.measured, self.gap.ticks = values, 0
 
-    def shift(self, leap: Array) -> None:
-        """Add `leap`, `(p,)`, to all earlier outputs, as if it had always been there."""
-        self.window.shift_outputs(leap)
-        self.measured = self.measured + np.pad(leap, (0, len(self.measured) - self._p))
+    def take_leap(self, leapt: list[int], values: Array, predicted: Array | None) -> Array | None:
+        """Add these outputs' leap to all their earlier values, as if it had always been there.
+
+        Return `predicted`, the plan's outputs up to now, with the same added.
+        """
+        leap = np.zeros(len(values))
+        leap[leapt] = values[leapt] - (self.measured if predicted is None else predicted[-1])[leapt]
+        self.window.shift_outputs(leap[: self._p])
+        self.measured = self.measured + leap
+        return None if predicted is None else predicted + leap[: self._p]
 
     def note(self, tick: Tick) -> None:
         if tick.measured is not None:

@@ -26,7 +26,7 @@ class Planner:
 
     Attributes:
         plan: The last good plan, if it still applies.
-        target: The reference of the last solve's tick, `(p,)`.
+        ahead, target: The reference over a horizon, `(p,)` or `(steps, p)`, and its first row.
     """
 
     def __init__(self, controller: Controller, reference: Reference, deadline: float) -> None:
@@ -56,15 +56,14 @@ class Planner:
         self.controller, self._reach = controller, Reach(controller)
         self.reference.changed = True
 
-    def aim(self, y: Array) -> Array:
-        """Return the reference over a horizon, `(p,)` or `(steps, p)`, and set `target`."""
+    def aim(self, y: Array) -> None:
+        """Set `ahead` and `target` for this tick."""
         ahead = self.ahead = self.reference.ahead(y, self.controller.library.horizon)
         self.target = ahead if ahead.ndim == 1 else ahead[0]
-        return ahead
 
-    def solve(self, y: Array, d: Array | None, ahead: Array, tally: Solves) -> Event | None:
-        """Plan anew, for what `aim` gave. If that fails, say why; the last plan then stays."""
-        began, target = time.perf_counter(), self._reach.within(ahead, y, self.plan)
+    def solve(self, y: Array, d: Array | None, tally: Solves, again: bool = False) -> Event | None:
+        """Plan anew, or `again` in one tick. If that fails, say why; the last plan then stays."""
+        began, target = time.perf_counter(), self._reach.within(self.ahead, y, self.plan)
         try:
             plan = self.controller.propose(y, target, d)
             if self._fading:
@@ -75,7 +74,7 @@ class Planner:
         seconds = time.perf_counter() - began
         if seconds > self._deadline and not fault:
             fault = Event(Kind.SOLVE_OVERDUE)
-        tally.add(seconds, bool(fault), not fault and plan.status == "softened")
+        tally.add(seconds, bool(fault), not fault and plan.status == "softened", again)
         if not fault:
             self.plan, self._used, self.reference.changed = plan, 0, False
         return fault

@@ -15,8 +15,9 @@ class Solves:
     total: float = 0.0
     worst: float = 0.0
 
-    def add(self, seconds: float, failed: bool, softened: bool) -> None:
-        self.count += 1
+    def add(self, seconds: float, failed: bool, softened: bool, again: bool = False) -> None:
+        """With `again`, this solve replaces the last."""
+        self.count += not again
         self.failed += failed
         self.softened += softened
         self.total += seconds

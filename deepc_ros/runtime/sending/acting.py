@@ -27,7 +27,7 @@ class Acting:
         self._x = [x for _, x in runs]
         return np.array([v for (v,), _ in runs])
 
-    def clip(self, low: Array, high: Array) -> None:
+    def clip_inputs(self, low: Array, high: Array) -> None:
         """Note that the robot's limiters are within these bounds, whatever was sent."""
         if self._limits:
             self._x = np.clip(self._x, low, high).tolist()

@@ -1,4 +1,4 @@
-"""Which ticks bring news. A slow sensor's repeated value cannot show that the robot has answered."""
+"""Which ticks bring news. A repeated value cannot show that the robot has answered."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from deepc_ros.runtime.sensing.sensors import Sensors
 
 
 class Renewal:
-    """A value is old if no message has come, or if a slow sensor's driver has only sent it again."""
+    """A value is old if no message has come, or if a slow sensor's driver only sent it again."""
 
     def __init__(self, intervals: Sequence[float]) -> None:
         """`intervals` are the ticks from one value of each output to the next, as recorded."""

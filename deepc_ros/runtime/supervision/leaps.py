@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from deepc_ros.arrays import Array
+from deepc_ros.runtime.events import Event, Kind
 from deepc_ros.runtime.supervision.thresholds import Recorded, Thresholds
 
 _SPREADS, _USUAL_CHANGES = 3.0, 4.0  # Each for a load tolerance of one spread.
@@ -14,6 +16,20 @@ _ROOM = 2.0  # An output may move this many times as fast as it did, or as was p
 # To follow a small leap, the robot moves no further than it did in the recording:
 _SMALL_SPREADS, _SMALL_CHANGES = 3.0, 100.0
 _SMALL_ANGLE = 0.35  # Radians, or 20 degrees. A heading may have gone anywhere in the recording.
+
+
+class Setting(NamedTuple):
+    """What the loop is doing at a leap.
+
+    Attributes:
+        in_control: Whether a command depends on the measurement.
+        may_wait: Whether the window would still be whole after another tick without it.
+        misleading: The outputs on which the feedback would drive off a robot that can do without.
+    """
+
+    in_control: bool
+    may_wait: bool
+    misleading: Sequence[int]
 
 
 class Leaps:
@@ -28,17 +44,14 @@ class Leaps:
     """
 
     def __init__(self, recorded: Recorded) -> None:
-        changes = recorded.changes * np.sqrt(
-            recorded.intervals
-        )  # Those of the ticks that have any.
-        self._recorded = recorded
+        changes = recorded.changes * np.sqrt(recorded.intervals)  # Where there are any.
         self._sizes = list(zip(recorded.spread.tolist(), changes.tolist(), strict=True))
         self._least = [min(_SPREADS * s, _USUAL_CHANGES * change) for s, change in self._sizes]
         self._scale, self._nearness = 1.0, 0.0
         self.restart()
 
     def configure(self, limits: Thresholds) -> None:
-        self._scale, recorded = limits.leap_scale, self._recorded
+        self._limits, self._scale, recorded = limits, limits.leap_scale, limits.recorded
         self._small = [
             limits.factor
             * min(
@@ -59,9 +72,24 @@ class Leaps:
         self._motions = [0.0] * len(self._least)
         self.ticks = self._elapsed = 0
 
-    def is_small(self, i: int, y: float) -> bool:
-        """Say whether a leap to `y` may be followed. Exactly 0 is what a driver with no data says."""
-        return bool(y and abs(y - self._y[i]) <= self._small[i])
+    def judge(self, leapt: list[int], y: Array, setting: Setting) -> Event:
+        """Return what a leap of these outputs is, now that `find` has found it."""
+        config, before = self._limits.config, np.array(self._y)
+        # Exactly 0 is what a driver with no data says.
+        large = [i for i in leapt if not y[i] or abs(y[i] - before[i]) > self._small[i]]
+        # A speed that drops may have met a sill. It gets as long to come back as a late sensor.
+        rests_at = np.array(self._limits.rests_at)[leapt]
+        has_dropped = np.all(np.abs(y[leapt] - rests_at) < np.abs(before[leapt] - rests_at))
+        if not setting.in_control:
+            kind = Kind.LEAP_BELIEVED
+        elif self.ticks <= config["safety.ride_ticks"] or (has_dropped and setting.may_wait):
+            kind = Kind.SPIKE
+        elif not (large and config["safety.supervise"]):
+            kind = Kind.LEAP_BELIEVED
+        else:
+            kind = Kind.LEAP if set(large).isdisjoint(setting.misleading) else Kind.LEAP_OF_A_SPEED
+        i = (large or leapt)[0]
+        return Event(kind, name=config.outputs[i].name, before=before[i], after=y[i])
 
     def find(self, y: list[float], gap: int, predict: Callable[[], Array | None]) -> list[int]:
         """Return the outputs that have leapt. If none has, `y` is believed from now on.

@@ -24,8 +24,8 @@ class Saturation:
     Attributes:
         is_slow: Whether that output closes on its reference, but more slowly than it is asked to.
         is_at_top: Whether it is a speed beyond the recorded ones, and stays short of its reference.
-        direction, ceiling: At the tick in which the reference comes back from there: the most that
-            the robot really got of its commands, in this direction. The direction is otherwise 0.
+        direction, ceiling: The most that the robot really got of its commands, in this direction.
+            That is 0 unless it is known: at a speed's cap, and when its reference comes back.
     """
 
     def __init__(self, index: int) -> None:
@@ -40,13 +40,17 @@ class Saturation:
 
     def update(self, seen: Seen, limits: Thresholds) -> None:
         i, recorded = self._i, limits.recorded
-        (j, sign), load = limits.moves[i], seen.loads[i]
-        y, spread, done = seen.y.item(j), recorded.spread.item(j), seen.estimates[i] + load
+        load = seen.loads[i]
+        done, excess = seen.estimates[i] + load, (self._load - load) / limits.tolerance[i]
+        if abs(excess) <= _EXCESS and not (self.is_slow or self.is_at_top or self.direction):
+            self._done = done
+            return
+        j, sign = limits.moves[i]
+        y, spread = seen.y.item(j), recorded.spread.item(j)
         error, change = seen.reference.item(j) - y, y - seen.recent[0].item(j)
         towards = math.copysign(1.0, error)
         pace, way = towards * change / (seen.ticks or 1) / recorded.paces[j], towards * sign
         self._load = load if math.isnan(self._load) else self._load
-        excess = (self._load - load) / limits.tolerance[i]
 
         self.direction = 0.0
         if self.is_at_top and way != self._way and self._way * excess > _EXCESS:

@@ -9,8 +9,10 @@ import numpy as np
 from deepc_ros.arrays import Array
 from deepc_ros.config import Config
 from deepc_ros.control.controller import Controller
+from deepc_ros.control.window import Window
 from deepc_ros.library.scheduled_observer import Observer, observer_of
 from deepc_ros.runtime.events import Event, Kind
+from deepc_ros.runtime.sending.acting import Acting
 from deepc_ros.runtime.supervision.leaps import Leaps
 from deepc_ros.runtime.supervision.obedience import Obedience
 from deepc_ros.runtime.supervision.seen import Check, Seen
@@ -29,7 +31,7 @@ class Supervisor:
         tracked: Which outputs have a weight.
         leaps: The check on each measurement, which the loop makes before it acts.
         restraining: Whether `restrain` has anything to do.
-        came_back: Whether `phantom_load` has.
+        misled: Whether `correct` has.
     """
 
     def __init__(self, config: Config, controller: Controller) -> None:
@@ -66,7 +68,7 @@ class Supervisor:
         """Forget what was seen, as after a tick in which the controller did not act."""
         for each in self._all:
             each.restart()
-        self.restraining = self.came_back = self.saturated = False
+        self.restraining = self.misled = False
         self._recent.clear()
         self._when.clear()
         self._loads.extend([[0.0] * len(self._inputs)] * self._recorded.past)
@@ -92,13 +94,12 @@ class Supervisor:
         for each in self._quick if self._ticks % self._recorded.period else self._all:
             if event := each.check(seen, limits):
                 break
-        self.restraining = self.came_back = self.saturated = False
+        self.restraining = self.misled = False
         for i, watch in enumerate(self._inputs):
             if watch.direction or watch.came_back or watch.saturation.direction:
                 self._peaks[i] = max(self._peaks[i], watch.nearness)
-                self.came_back |= watch.came_back
                 self.restraining |= watch.restrains
-                self.saturated |= bool(watch.saturation.direction)
+                self.misled |= watch.came_back or bool(watch.saturation.direction)
         if event and each in self._inputs and self._oscillation.nearness:  # The likelier cause.
             return Event(Kind.OSCILLATION, **event.details)
         return event
@@ -118,22 +119,22 @@ class Supervisor:
         """The latest estimate for each input."""
         return self._loads[-1]
 
-    def phantom_load(self) -> Array:
-        """Return the load that has just vanished, at each tick of the window, `(past, m)`.
+    def correct(self, window: Window, acting: Acting) -> None:
+        """Turn the recent commands into what the robot really got, or the plan would be wound up.
 
-        The controller would go on pushing against it for a window's length, and the robot would
-        lunge. Added to the window's commands, it turns them into what the robot really got.
+        A load that has just vanished was a fault. The controller would go on pushing against it
+        for a window's length, and the robot would lunge. And what went beyond a cap did nothing.
         """
         loads = np.array(self._loads)
         phantom = (loads - loads[-1]) * [watch.came_back for watch in self._inputs]
         self._loads.extend((loads - phantom).tolist())
-        return phantom
-
-    def ceilings(self) -> tuple[Array, Array]:
-        """Return the least and the most that the robot gets of each input, while it is `saturated`."""
-        limits = [(watch.saturation.direction, watch.saturation.ceiling) for watch in self._inputs]
-        direction, ceiling = np.transpose(limits)
-        return np.where(direction < 0, ceiling, -np.inf), np.where(direction > 0, ceiling, np.inf)
+        window.shift_inputs(phantom)
+        caps = [(watch.saturation.direction, watch.saturation.ceiling) for watch in self._inputs]
+        direction, cap = np.transpose(caps)
+        for commands in (window, acting):
+            commands.clip_inputs(
+                np.where(direction < 0, cap, -np.inf), np.where(direction > 0, cap, np.inf)
+            )
 
     def is_slow(self, i: int) -> bool:
         """Say whether the robot follows this input, but more slowly than it is asked to."""
@@ -146,7 +147,10 @@ class Supervisor:
     @property
     def suspects_fault(self) -> bool:
         """Whether an input's answer is overdue, other than as part of an oscillation."""
-        overdue = self.restraining and any(watch.overdue for watch in self._inputs)
+        overdue = self.restraining and any(
+            watch.overdue or (watch.restrains and watch.saturation.is_at_top)
+            for watch in self._inputs
+        )
         return overdue and not self._oscillation.nearness
 
     @property

@@ -11,7 +11,6 @@ from deepc_ros.control.defaults import tracking_weights
 from deepc_ros.library.effect import unreduced_rows
 from deepc_ros.library.library import Library
 from deepc_ros.library.load_observer import usual_changes
-from deepc_ros.library.prediction import step_response
 from deepc_ros.library.scheduled_observer import Observer
 
 # In halves of an input's range:
@@ -48,7 +47,7 @@ class Recorded:
         response = max((x.tuning and x.tuning.response_steps) or x.horizon for x in members)
         self.input_spread, self.spread = spread[inputs], spread[outputs]
         self.input_mean, self.mean = (library.scaling.centre[kind] for kind in (inputs, outputs))
-        self.effects = step_response(library)[-1] / self.spread[:, None]
+        self.effects = library.response[-1] / self.spread[:, None]
         self.changes, self.past = changes[outputs], library.past
         self.intervals = np.array(library.quirks.intervals or 1.0)
         self.paces: list[float] = (self.changes / np.sqrt(self.intervals)).tolist()
@@ -67,6 +66,8 @@ class Thresholds:
         crisp: Whether the estimate of its load settles at once.
         swing: How far it must turn back for a swing of an oscillation.
         moves: The tracked output that it moves most, and in which direction.
+        may_be_capped: Whether it is a speed's command, which drivers cap.
+        rests_at: That of each output, or NaN.
         leap_scale: The tolerance in spreads. A larger load moves the outputs faster.
         error_scale: Turns the outputs' errors into weighted spreads, `(p,)`. 0 if not tracked.
     """
