@@ -215,7 +215,7 @@ class Drone(Robot):
             noise=self._any(0.001, 0.01),
             interval=round(maybe(0.25, 2, 4.4, 1)),
         )
-        self.axes, self._gust = [axis] * 2, maybe(0.7, 0.02, 0.15)
+        self.axes, self.gust = [axis] * 2, maybe(0.7, 0.02, 0.15)
         for name, part in (("north", "x"), ("east", "y")):
             keys = {"min": -2.0, "max": 2.0, "safe": 0.0, "amplitude": 0.6, f"gains.{name}": 0.5}
             self._describe("inputs", f"{name}_speed", "cmd", TWIST, f"linear.{part}", **keys)
@@ -232,7 +232,7 @@ class Drone(Robot):
 
     def apply(self, u: Array) -> None:
         super().apply(u)
-        self._wind = 0.95 * self._wind + 0.3 * self._gust * self._noise.normal(size=2)
+        self._wind = 0.95 * self._wind + 0.3 * self.gust * self._noise.normal(size=2)
         self._place = self._place + (super().y + self._wind) / 20
 
 

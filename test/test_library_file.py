@@ -85,7 +85,7 @@ def test_a_file_that_passed_through_windows_still_opens(tmp_path, encoding):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("format_version: 1", "format_version: 3", "newer .* Upgrade"),
+        ("format_version: 1", "format_version: 4", "newer .* Upgrade"),
         ("past: 4", "past: 5", "damaged"),
         ('"speed"', '"other"', "damaged"),
         ("library_file_data", "rate", "not a deepc_ros library"),

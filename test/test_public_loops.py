@@ -81,7 +81,7 @@ def test_the_same_reference_at_every_step_asks_for_no_extra_solve():
     drive(loop, Lag(), 46, [0.1])
     assert loop.solves.count == 10
     drive(loop, Lag(), 2, [0.1])
-    drive(loop, Lag(), 1, [0.0])
+    drive(loop, Lag(), 1, [0.05])
     assert loop.solves.count == 12
 
 

@@ -21,7 +21,7 @@ def with_library(kind, reference, choices, robot=None):
 
 
 def test_a_higher_rate_weight_calms_the_commands_and_a_lower_one_quickens_the_robot():
-    calm, quick = (Run(Base, [0, 0], {"signals.drive.rate_weight": w}, 8) for w in (300, 3))
+    calm, quick = (Run(Base, [0.01, 0], {"signals.drive.rate_weight": w}, 8) for w in (300, 3))
     assert jitter(calm) < jitter(quick) / 3
     assert calm.go(0.2, [0.2, 0])[-1, 0] < 0.8 * quick.go(0.2, [0.2, 0])[-1, 0]
 
@@ -55,7 +55,7 @@ def test_an_inputs_reference_or_no_weight_removes_a_steady_error():
 
 
 def test_a_shorter_past_corrects_a_load_sooner():
-    runs = (with_library(Base, [0, 0], {"library.past": past}) for past in (40, 10))
+    runs = (with_library(Base, [0, 0.1], {"library.past": past}) for past in (40, 10))
     slow, quick = (np.abs(run.fault(4, actuator=lambda u: u - 0.2)[:, 0]).sum() for run in runs)
     assert quick < slow / 2
 

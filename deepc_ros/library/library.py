@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import numbers
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
@@ -26,6 +25,8 @@ class Library(Contents):
 
     Make one with `build`, `from_data` or `load`.
     """
+
+    __slots__ = ("_response",)  # It is no part of the contents.
 
     @classmethod
     def build(
@@ -106,10 +107,12 @@ class Library(Contents):
         """The libraries that control: those of its schedule, or else itself."""
         return self.schedule.libraries if self.schedule else (self,)
 
-    @functools.cached_property
+    @property
     def response(self) -> Array:
         """`step_response` over a horizon. It is kept, as making it would hold up a tick."""
-        return frozen(self.step_response(self.horizon), "response")
+        if not hasattr(self, "_response"):
+            self._response = frozen(self.step_response(self.horizon), "response")
+        return self._response
 
     def step_response(self, steps: int) -> Array:
         """Return each output's change after a unit step on each input, `(steps, p, m)`."""

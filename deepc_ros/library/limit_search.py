@@ -20,18 +20,23 @@ from deepc_ros.library.slow_sensors import find_intervals
 
 _MOST_SAMPLES, _FEWEST_SAMPLES = 3000, 200
 _MOST_LAGS, _MOST_REGRESSORS, _SAMPLES_PER_REGRESSOR = 16, 100, 10
+_START = 30  # Ticks that are left out of a run: it is not known where its limiters began.
 _AHEAD = 5  # Ticks. One tick ahead, the sensor's noise would hide the difference.
 _BETTER = 0.95  # The share of the error that a real limit leaves, at the most.
 _LEAK = 0.2  # A robot that only grows weaker fits better if this share passes the limit.
-_PRECISE = 1e-4  # Errors below this share of an output's spread are not told apart.
+_PRECISE = 2e-3  # Errors below this share of an output's spread are not told apart.
 _STEPS = np.geomspace(0.004, 1, 12)  # Of an input's recorded range.
 _SHARES = (1.0, 0.3, 0.1)
 _LEAST_SHARE = 0.03
-_UNEVEN = (0.1, 0.25)  # Logarithms: the lower of two limits is that much below the even one.
+_UNEVEN, _FASTER = (
+    (0.1, 0.2, 0.35),
+    3,
+)  # Logarithms by which one limit is lower, and the other higher.
 _AS_GOOD = 0.01  # Errors that differ by this share are equal.
 _STRIDE, _CAP_STRIDE, _TRIES = 0.25, 0.03, 30  # First steps of a search, and tries for each number.
 _CAPS = (0.05, 0.1, 0.17, 0.25, 0.35)  # How far into the recorded range a cap may be.
 _DEEPEST_CAP = 0.45
+_AT_CAP = 0.02  # Of all ticks. A false cap would slow the robot for good, so it must show often.
 _ROUNDS = 2  # One limit may hide another.
 
 
@@ -110,8 +115,13 @@ class _Search:
             share = float(np.clip(share, _LEAST_SHARE, 1))
             return OwnLimit(even.low, even.high, float(rise), float(fall), share, mirrored)
 
-        grid = [(-x, 2 * x, 0.0) for x in _UNEVEN] + [(2 * x, -x, 0.0) for x in _UNEVEN]
-        return self._refined(made, grid, even, _STRIDE)
+        steps = [pair for x in _UNEVEN for pair in ((-x, _FASTER * x), (_FASTER * x, -x))]
+        grid = [(*pair, share) for pair in steps for share in {0.0, -math.log(even.share)}]
+        found = self._refined(made, grid, even, _STRIDE)
+        if found == even:
+            return even
+        there = np.log(np.divide(found[2:5], even[2:5]))  # Three numbers need a second start.
+        return self._refined(made, [tuple(there)], even, _STRIDE / 2)
 
     def _best_high(self, limit: OwnLimit) -> tuple[OwnLimit, OwnLimit]:
         return self._best_cap(limit, self._high, self._low)
@@ -129,7 +139,9 @@ class _Search:
             return capped(float(end + min(depth[0], _DEEPEST_CAP) * (other - end)))
 
         without = capped(math.copysign(math.inf, end - other))
-        return without, self._refined(made, [(depth,) for depth in _CAPS], without, _CAP_STRIDE)
+        found = self._refined(made, [(depth,) for depth in _CAPS], without, _CAP_STRIDE)
+        cap, acting = found.high if end > other else found.low, np.concatenate(self._acting(found))
+        return without, found if np.mean(acting == cap) >= _AT_CAP else without
 
     def _refined(
         self,
@@ -180,14 +192,16 @@ class _Search:
 
     def _windows(self, runs: list[Array]) -> Array:
         """Return `(windows, signals, ticks)`: the lags, and then the ticks ahead."""
-        return np.concatenate([sliding_window_view(x, self._lags + _AHEAD, axis=0) for x in runs])
+        return np.concatenate(
+            [sliding_window_view(x[_START:], self._lags + _AHEAD, axis=0) for x in runs]
+        )
 
 
 def _excerpt(recordings: Sequence[Recording]) -> list[Recording]:
     def longest_first() -> Iterator[Recording]:
         room = _MOST_SAMPLES
         for recording in sorted(recordings, key=len, reverse=True):
-            if min(room, len(recording)) > 2 * (_MOST_LAGS + _AHEAD):
+            if min(room, len(recording)) > _START + 2 * (_MOST_LAGS + _AHEAD):
                 yield recording[:room]
             room -= len(recording)
 

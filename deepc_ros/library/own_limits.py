@@ -35,8 +35,8 @@ class OwnLimit(NamedTuple):
         """The change of x in a tick that is always allowed."""
         return min(self.rise, self.fall)
 
-    def run(self, commands: list[float], x: float = math.nan) -> tuple[list[float], float]:
-        """Return v for each command, and x after them. With no x, the robot starts at rest."""
+    def run(self, commands: list[float], x: float) -> tuple[list[float], float]:
+        """Return v for each command, and x after them. If x is NaN, it starts at rest."""
         low, high, rise, fall, share, mirrored = self
         up, down, acting = rise / share, fall / share, []
         for u in commands:
@@ -48,10 +48,10 @@ class OwnLimit(NamedTuple):
         return acting, x
 
     def acting(self, u: Array) -> Array:
-        """Return v for the commands of a recording, `(samples,)`."""
+        """Return v for a recording's commands, `(samples,)`. x starts in the middle of them."""
         if self.step == math.inf:
             return np.clip(u, self.low, self.high)
-        return np.array(self.run(u.tolist())[0])
+        return np.array(self.run(u.tolist(), float(np.clip(u.mean(), self.low, self.high)))[0])
 
     def leads(self, v: Array) -> Array:
         """Return v - x at each step of `v`, `(steps, ...)`, from rest."""

@@ -70,6 +70,7 @@ class ControlLoop(Loop):
         self._rest = Rest(config, controller.library, self.supervisor)
         self._joints = Joints(self._servos, controller.library)
         self._anchored = False  # Whether the outputs with no reference have a place to stay at.
+        self._has_leapt = False  # Whether a leap has stopped it, or has come since a stop.
         self._reference_timeout = config["safety.reference_timeout"]
         self._fill_ticks = int(_LONGEST_FILL * config.rate)
         self._forget()
@@ -218,6 +219,7 @@ class ControlLoop(Loop):
             self._drop_plan()  # While `y` is still the last value that was believed.
             self.supervisor.restart()
             self.standby.let_go()
+            self._has_leapt = True
         if ended or not self._is_running:
             self._history.clear()
 
@@ -270,6 +272,8 @@ class ControlLoop(Loop):
             return None
         target, fresh = self.standby.place(y), self._renewal.is_due(y, self.sensors)
         state = self._history.window.state(y, d, target)
+        if self._has_leapt:  # On a sensor that is off, the feedback finds a new place to rest at.
+            self.supervisor.excuse()
         fault = self.supervisor.check(state, y, target, self.commands.last, fresh)
         return fault and Event(Kind.FEEDBACK_FAILED, earlier=self.reason, reason=fault)
 

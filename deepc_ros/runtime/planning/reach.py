@@ -14,7 +14,8 @@ from deepc_ros.control.controller import Controller
 from deepc_ros.control.plan import Plan
 from deepc_ros.library.drift import main_inputs, speeds
 
-_BEYOND = 0.5  # In spreads: how far past the end of the last plan the reference may be.
+_BEYOND = 1.0  # In spreads: how far ahead of the last plan the reference may be.
+_FAR = 2.0  # In reaches.
 _PART = 0.5  # An input with less than this share of the largest effect may have none at all.
 _BRAKING = 0.8  # Of the robot's own limit. The rest is for its delay, and for corrections.
 _NO_LIMIT = 1e100
@@ -45,6 +46,8 @@ class Reach:
         near = self._reach.copy()  # Within half a horizon, a plan can see that it has to brake.
         near[own] = np.minimum(near[own], self._slowing[library.horizon // 2] ** 2)
         self._near = near.tolist()
+        self._is_far: np.ndarray | bool = False
+        self._least = self._reach * np.where(speed, np.linspace(0, 1, library.horizon)[:, None], 1)
 
     def within(self, reference: Array, y: Array, plan: Plan | None) -> Array:
         """Return `reference`, `(p,)` or `(steps, p)`, but no further from `y` than is of use."""
@@ -54,14 +57,18 @@ class Reach:
             if abs(error) > near:
                 break
         else:
+            self._is_far = False
             return reference
         if len(self._braked):
             errors = np.broadcast_to(errors, (len(self._slowing), len(y))).copy()
             errors[:, self._braked] = self._approach(errors[:, self._braked])
+        # A move of little more than the reach is left as it is: it would only start more slowly.
+        self._is_far = np.abs(furthest) > self._reach * np.where(self._is_far, 1, _FAR)
         reach = self._reach
-        if plan is not None:  # A robot that is under way gets further, and needs longer to stop.
-            reach = np.maximum(reach, np.abs(plan.y[-1] - y) + self._beyond)
-        return y + np.clip(errors, -reach, reach)
+        if plan is not None:  # Each step is drawn on from where the last plan had it.
+            ahead = np.maximum(np.abs(plan.y - y) + self._beyond, self._least)
+            reach = np.where(np.abs(errors) > reach, ahead, reach)
+        return y + np.where(self._is_far, np.clip(errors, -reach, reach), errors)
 
     def _approach(self, errors: Array) -> Array:
         """Turn a reference that stands still into the fastest approach that can stop at it.

@@ -12,7 +12,7 @@ from deepc_ros.runtime.sending.commands import Commands
 from deepc_ros.runtime.sending.holding import Servo
 
 _LEAD = 2.5  # In the input's spreads: about the largest that its recording has.
-_MEMORY = 20  # Ticks in which the bound gives way to a joint that stands still.
+_MEMORY = 20  # Ticks in which a sag is forgotten, once the joint has moved on.
 
 
 class Joints:
@@ -21,6 +21,8 @@ class Joints:
         spread = np.max([each.scaling.spread for each in library.members], axis=0)
         self._leads = [_LEAD * spread.item(servo.index) for servo in servos]
         self._loads = [0.0] * len(servos)  # What it takes beyond the known sag to hold each.
+        self._ticks = [0] * len(servos)  # For which each has been at its bound.
+        self._response = (library.tuning and library.tuning.response_steps) or library.horizon
 
     def placed(self, y: Array, kept: Callable[[int], float]) -> Array:
         """Return where to keep the outputs `y`. `kept` gives an output's present reference."""
@@ -43,8 +45,11 @@ class Joints:
             if abs(u.item(i) - place) > lead:
                 goals = ahead[..., servo.output] + offset
                 u[i] = np.clip(u[i], min(place - lead, goals.min()), max(place + lead, goals.max()))
-                self._loads[k] += (wish[i] - u[i]) / _MEMORY * servo.is_steady
-            elif not servo.is_steady:
+            cut = wish.item(i) - u.item(i)
+            self._ticks[k] = self._ticks[k] + 1 if cut else 0
+            if self._ticks[k] > self._response and not is_slow(i):
+                self._loads[k] += cut  # It stays behind, and not for its top speed: it sags.
+            elif not (cut or servo.is_steady):
                 self._loads[k] -= self._loads[k] / _MEMORY
             servo.settle(u.item(i), goal.item(servo.output))
         return u

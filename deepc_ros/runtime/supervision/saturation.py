@@ -15,6 +15,8 @@ _BEYOND = 1.2  # Spreads from the recorded mean. A limit nearer than this shows 
 _SHORT = 0.1  # Spreads from its reference. Less may be noise.
 _EXCESS = 0.15  # Tolerances by which the load must have grown.
 _LEVEL = 0.03  # Tolerances in a tick. What a motor does at its top speed changes by less.
+_SOON = 2  # Periods. Until it is that near, a command that is wound up does no harm.
+_CAPPED = 0.4  # Tolerances of such a load. Less may be an error in the library's gain.
 _MEMORY = 4  # Ticks over which the true load is averaged.
 
 
@@ -73,10 +75,11 @@ class Saturation:
             self.is_slow = pace > _FAST and way * excess > _EXCESS and (rise > 0 or is_far)
         is_level = abs(rise) < _LEVEL * limits.tolerance[i] + limits.observer.noise.item(i)
         if self.is_slow and is_far and is_level and limits.may_be_capped[i]:
-            self.direction, self.ceiling = (
-                way,
-                done - self._load + way * _EXCESS * limits.tolerance[i],
-            )
+            doubt = limits.observer.doubt(i, seen.estimates) / limits.tolerance[i]
+            arrives = abs(error) < _SOON * recorded.period * pace * recorded.paces[j]
+            if arrives and way * excess > _CAPPED + doubt:
+                self.direction = way
+                self.ceiling = done - self._load + way * _EXCESS * limits.tolerance[i]
         if pace < _MOVING and not self.is_at_top:
             self._load += (load - self._load) / _MEMORY
         self._done, self._way = done, way
