@@ -12,7 +12,6 @@ from deepc_ros.runtime.sending.commands import Commands
 from deepc_ros.runtime.sending.holding import Servo
 
 _LEAD = 2.5  # In the input's spreads: about the largest that its recording has.
-_MEMORY = 20  # Ticks in which a sag is forgotten, once the joint has moved on.
 
 
 class Joints:
@@ -20,8 +19,7 @@ class Joints:
         self._servos = servos
         spread = np.max([each.scaling.spread for each in library.members], axis=0)
         self._leads = [_LEAD * spread.item(servo.index) for servo in servos]
-        self._loads = [0.0] * len(servos)  # What it takes beyond the known sag to hold each.
-        self._ticks = [0] * len(servos)  # For which each has been at its bound.
+        self._ticks = [0] * len(servos)  # For which the plan has wished to pass each one's bound.
         self._response = (library.tuning and library.tuning.response_steps) or library.horizon
 
     def placed(self, y: Array, kept: Callable[[int], float]) -> Array:
@@ -36,21 +34,23 @@ class Joints:
 
         A plan does that to get there sooner. But a top speed would turn it into an overshoot. So it
         may lead the joint only as far as in the recording, and not at all if that `is_slow`. Up to
-        the reference it may always go, as it would with no controller.
+        the reference it may always go, as it would with no controller. A joint that is not slow, and
+        still needs more after a response time, sags: then the plan has its way.
         """
         u, goal = wish.copy(), ahead if ahead.ndim == 1 else ahead[0]
         for k, servo in enumerate(self._servos):
-            i, offset = servo.index, servo.sag + self._loads[k]
-            place, lead = y.item(servo.output) + offset, 0.0 if is_slow(i) else self._leads[k]
-            if abs(u.item(i) - place) > lead:
-                goals = ahead[..., servo.output] + offset
-                u[i] = np.clip(u[i], min(place - lead, goals.min()), max(place + lead, goals.max()))
-            cut = wish.item(i) - u.item(i)
-            self._ticks[k] = self._ticks[k] + 1 if cut else 0
-            if self._ticks[k] > self._response and not is_slow(i):
-                self._loads[k] += cut  # It stays behind, and not for its top speed: it sags.
-            elif not (cut or servo.is_steady):
-                self._loads[k] -= self._loads[k] / _MEMORY
+            i = servo.index
+            is_held = self._ticks[k] <= self._response
+            slow = is_held and is_slow(i)
+            place, lead = y.item(servo.output) + servo.sag, 0.0 if slow else self._leads[k]
+            value = bounded = wish.item(i)
+            if abs(value - place) > lead:
+                goals = ahead[..., servo.output] + servo.sag
+                bounded = min(
+                    max(value, min(place - lead, goals.min())), max(place + lead, goals.max())
+                )
+            self._ticks[k] = 0 if bounded == value or slow else self._ticks[k] + 1
+            u[i] = bounded if is_held else value
             servo.settle(u.item(i), goal.item(servo.output))
         return u
 
@@ -58,7 +58,7 @@ class Joints:
         self, commands: Commands, inputs: Sequence[bool], y: Array, loads: list[float]
     ) -> None:
         """Let those of these inputs that hold go back to where the robot is."""
-        where, self._loads = commands.last + loads, [0.0] * len(self._servos)
+        where, self._ticks = commands.last + loads, [0] * len(self._servos)
         for servo in self._servos:
             where[servo.index] = y[servo.output] + servo.sag
         for i in np.flatnonzero(commands.holds & inputs & np.isfinite(commands.last)).tolist():
