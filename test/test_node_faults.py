@@ -52,6 +52,24 @@ def test_dead_motors_stop_it_with_their_name_until_it_is_activated_again(world, 
     base.tracks(0.2)
 
 
+def test_the_log_and_the_diagnostics_name_what_is_really_sent(world, base):
+    gains = ("-p", "signals.drive.gains.speed:=0.5", "-p", "safety.fall_back:=true")
+    controller = world.controller(*TOLERANT, *gains, "-p", "safety.reference_timeout:=3.0")
+    world.publish_once("deepc_controller/reference", Float64MultiArray(data=[0.2]))
+    assert world.status("running")["source"] == "plan"
+    assert world.status("stopped")["source"] == "feedback"
+    world.says(controller, "Stopped, sending the feedback")
+    base.sensor = lambda y: None
+    world.says(controller, "Stopped, sending the safe command")
+
+
+def test_a_simulation_that_is_slow_from_the_start_gets_a_warning_and_goes_on(world, base):
+    base.stamp = lambda now: 0.5 * now
+    world.says(world.controller(*TOLERANT), "The stamps on odom are slow")
+    world.wait(4)
+    assert world.status("running")["level"] == DiagnosticStatus.WARN
+
+
 @pytest.mark.parametrize("pace", [0.0, 0.5], ids=["standing still", "falling behind"])
 def test_stamps_from_another_clock_work_until_they_lag(world, base, pace):
     base.stamp = lambda now: now + 12345

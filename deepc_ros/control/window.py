@@ -53,7 +53,8 @@ class Window:
     def record(self, y: ArrayLike, u: ArrayLike, d: ArrayLike | None = None) -> None:
         """Add a tick in which `y` and `d` were measured, and then `u` was sent."""
         layout, pack = self._layout, self.pack_sample
-        self._append(pack(y, layout.p, "y"), pack(d, layout.q, "d"), pack(u, layout.m, "u"))
+        d = b"" if d is None and not layout.q else pack(d, layout.q, "d")
+        self._append(pack(y, layout.p, "y"), d, pack(u, layout.m, "u"))
 
     def amend(self, u: ArrayLike) -> None:
         """Replace the newest command by `u`."""
@@ -77,7 +78,7 @@ class Window:
         """Return the state s when `y` and `d` have just been measured. Record nothing."""
         layout = self._layout
         y = self._new_y = self.pack_sample(y, layout.p, "y")
-        d = self._new_d = self.pack_sample(d, layout.q, "d")
+        d = self._new_d = b"" if d is None and not layout.q else self.pack_sample(d, layout.q, "d")
         if not self._ticks:
             past: tuple[bytes, ...] = tuple(part * layout.past for part in (self._resting_u, y, d))
         elif layout.paired:

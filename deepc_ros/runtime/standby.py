@@ -12,7 +12,7 @@ from deepc_ros.runtime.feedback import Feedback
 from deepc_ros.runtime.rest import Rest
 from deepc_ros.runtime.sensing.sensors import Sensors
 from deepc_ros.runtime.supervision.supervisor import Supervisor
-from deepc_ros.runtime.tick import Source, Tick
+from deepc_ros.runtime.tick import FEEDBACK, Tick
 
 
 class Standby:
@@ -59,9 +59,10 @@ class Standby:
 
     def note(self, tick: Tick) -> None:
         """Keep its setpoint for as long as it commands, and while the clock stands still."""
-        if self.feedback.exists and not tick.has(Kind.INTERRUPTED):
-            self.active = tick.source is Source.FEEDBACK
-            self.given_up |= gravest(tick.events) is Response.GIVE_UP
+        if not tick.has(Kind.INTERRUPTED):
+            self.active = tick.source is FEEDBACK
+        if tick.events and gravest(tick.events) is Response.GIVE_UP:
+            self.given_up = True
 
     def command(self, sensors: Sensors, last: Array, rest: Rest | None) -> Array:
         """Return the feedback's command. With `rest`, the robot is to stop."""

@@ -41,7 +41,8 @@ class Source(_Named):
         return "nothing" if self is Source.NOTHING else f"the {self}{' command' * (self == 'safe')}"
 
 
-PLAN, LAST_PLAN = Source.PLAN, Source.LAST_PLAN  # Python 3.11 is slow to look a member up.
+# Python 3.11 is slow to look a member up, and these are needed at every tick.
+PLAN, LAST_PLAN, FEEDBACK = Source.PLAN, Source.LAST_PLAN, Source.FEEDBACK
 
 
 @dataclass(slots=True)

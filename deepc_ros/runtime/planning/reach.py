@@ -7,6 +7,8 @@ reference holds the input at its limit just as well.
 
 from __future__ import annotations
 
+import operator
+
 import numpy as np
 
 from deepc_ros.arrays import Array
@@ -51,24 +53,27 @@ class Reach:
 
     def within(self, reference: Array, y: Array, plan: Plan | None) -> Array:
         """Return `reference`, `(p,)` or `(steps, p)`, but no further from `y` than is of use."""
+        if reference.ndim == 1 and self._is_near(reference.tolist(), y.tolist()):
+            self._is_far = False
+            return reference
         errors = reference - y
-        furthest = errors if errors.ndim == 1 else np.abs(errors).max(axis=0)
-        for error, near in zip(furthest.tolist(), self._near, strict=True):
-            if abs(error) > near:
-                break
-        else:
+        furthest = np.abs(np.atleast_2d(errors)).max(axis=0)
+        if (furthest <= self._near).all():
             self._is_far = False
             return reference
         if len(self._braked):
             errors = np.broadcast_to(errors, (len(self._slowing), len(y))).copy()
             errors[:, self._braked] = self._approach(errors[:, self._braked])
         # A move of little more than the reach is left as it is: it would only start more slowly.
-        self._is_far = np.abs(furthest) > self._reach * np.where(self._is_far, 1, _FAR)
+        self._is_far = furthest > self._reach * np.where(self._is_far, 1, _FAR)
         reach = self._reach
         if plan is not None:  # Each step is drawn on from where the last plan had it.
             ahead = np.maximum(np.abs(plan.y - y) + self._beyond, self._least)
             reach = np.where(np.abs(errors) > reach, ahead, reach)
         return y + np.where(self._is_far, np.clip(errors, -reach, reach), errors)
+
+    def _is_near(self, reference: list[float], y: list[float]) -> bool:
+        return all(map(operator.le, map(abs, map(operator.sub, reference, y)), self._near))
 
     def _approach(self, errors: Array) -> Array:
         """Turn a reference that stands still into the fastest approach that can stop at it.

@@ -87,7 +87,7 @@ class Reference:
         """Move along a trajectory. Its last row stays."""
         if len(self._rows) > 1:
             self._rows = self._rows[min(ticks, len(self._rows) - 1) :]
-        for i, trajectory in tuple(self.trajectories.items()):
+        for i, trajectory in tuple(self.trajectories.items()) if self.trajectories else ():
             trajectory.time += ticks * self._dt
             if trajectory.ended:
                 self.keep(i, self.present(i))

@@ -21,7 +21,8 @@ class Solves:
         self.failed += failed
         self.softened += softened
         self.total += seconds
-        self.worst = max(self.worst, seconds)
+        if seconds > self.worst:
+            self.worst = seconds
 
     def take(self) -> Solves:
         """Return the tally so far, and start another."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import operator
 from collections.abc import Sequence
 
 import numpy as np
@@ -42,6 +43,8 @@ class Commands:
         step = config.column(config.inputs, "rate_max", math.inf)
         self._low, self._high = low, high
         self._step = step if np.isfinite(step).any() else None
+        self._bounds = low.tolist(), high.tolist()
+        self._is_plain = self._step is None and not (self._any_holds or self._coarse)
 
     def hold_as(self, other: Commands) -> None:
         """Let inputs that hold go on from the last commands of `other`, not from a fixed start."""
@@ -78,7 +81,12 @@ class Commands:
 
     def send(self, wish: Array) -> Array:
         """Return the allowed command nearest to `wish`, or the safe one if that is not finite."""
-        if not all(map(math.isfinite, wish.tolist())):
+        values = wish.tolist()
+        # A plan is within the limits already, and NumPy would take longer to see that.
+        if self._is_plain and self._allows(values):
+            self.last = wish.copy()
+            return self.last
+        if not all(map(math.isfinite, values)):
             return self.safe()
         if self._any_holds:
             self._rest, wish = self._safe, np.where(np.isnan(self.last), math.nan, wish)
@@ -95,6 +103,10 @@ class Commands:
 
     def within_limits(self, wish: Array) -> Array:
         return np.minimum(np.maximum(wish, self._low), self._high)  # NaN passes through.
+
+    def _allows(self, values: list[float]) -> bool:
+        lows, highs = self._bounds
+        return all(map(operator.le, lows, values)) and all(map(operator.le, values, highs))
 
     def _within_rate(self, wish: Array) -> Array:
         if self._step is None:

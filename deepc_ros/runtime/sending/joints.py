@@ -34,8 +34,8 @@ class Joints:
 
         A plan does that to get there sooner. But a top speed would turn it into an overshoot. So it
         may lead the joint only as far as in the recording, and not at all if that `is_slow`. Up to
-        the reference it may always go, as it would with no controller. A joint that is not slow, and
-        still needs more after a response time, sags: then the plan has its way.
+        the reference it may always go, as it would with no controller. A joint that is not slow,
+        and still needs more after a response time, sags: then the plan has its way.
         """
         u, goal = wish.copy(), ahead if ahead.ndim == 1 else ahead[0]
         for k, servo in enumerate(self._servos):

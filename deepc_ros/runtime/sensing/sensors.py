@@ -85,8 +85,8 @@ class Sensors:
             age, lag = self.ages[index] + elapsed, self.lags[index]
             if self._fresh[index]:
                 if age <= signal.timeout:
-                    count = self._intervals[index] = min(self._intervals[index] + 1, _MEMORY)
-                    self._usual[index] += (age - self._usual[index]) / count
+                    self._intervals[index] += self._intervals[index] < _MEMORY
+                    self._usual[index] += (age - self._usual[index]) / self._intervals[index]
                 if self._stamps[index] and signal.check_stamps:
                     lag.update(self._stamps[index], age)
                 self._fresh[index], age = False, 0.0

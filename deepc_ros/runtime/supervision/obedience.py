@@ -65,10 +65,11 @@ class Obedience:
         if not seen.fresh:
             return None
         saturation, load, tolerance = self.saturation, seen.loads[i], limits.tolerance[i]
-        saturation.update(seen, limits)
-        if saturation.direction or saturation.is_slow:
-            self._forget()
-            return None
+        if not saturation.calm[0] < load < saturation.calm[1]:
+            saturation.update(seen, limits)
+            if saturation.direction or saturation.is_slow:
+                self._forget()
+                return None
         if not (self.direction or self._strain or abs(load) > _QUIET * tolerance):
             return None
         doubt = limits.observer.doubt(i, seen.estimates)

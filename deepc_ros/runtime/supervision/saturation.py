@@ -28,6 +28,7 @@ class Saturation:
         is_at_top: Whether it is a speed beyond the recorded ones, and stays short of its reference.
         direction, ceiling: The most that the robot really got of its commands, in this direction.
             That is 0 unless it is known: at a speed's cap, and when its reference comes back.
+        calm: The least and the largest load at which `update` need not be called.
     """
 
     def __init__(self, index: int) -> None:
@@ -39,14 +40,12 @@ class Saturation:
         self.direction = self.ceiling = self._way = 0.0
         self._load = math.nan  # The true load, from before the move.
         self._done = math.nan
+        self.calm = math.inf, -math.inf
 
     def update(self, seen: Seen, limits: Thresholds) -> None:
         i, recorded = self._i, limits.recorded
         load = seen.loads[i]
         done, excess = seen.estimates[i] + load, (self._load - load) / limits.tolerance[i]
-        if abs(excess) <= _EXCESS and not (self.is_slow or self.is_at_top or self.direction):
-            self._done = done
-            return
         j, sign = limits.moves[i]
         y, spread = seen.y.item(j), recorded.spread.item(j)
         error, change = seen.reference.item(j) - y, y - seen.recent[0].item(j)
@@ -83,3 +82,7 @@ class Saturation:
         if pace < _MOVING and not self.is_at_top:
             self._load += (load - self._load) / _MEMORY
         self._done, self._way = done, way
+        self.calm = math.inf, -math.inf
+        if abs(excess) <= _EXCESS and not (self.is_slow or self.is_at_top or self.direction):
+            margin, self._done = _EXCESS * limits.tolerance[i], math.nan
+            self.calm = self._load - margin, self._load + margin
