@@ -12,13 +12,16 @@ OTHER_ROS := $(filter-out $(READY),$(wildcard $(VENV)/.ready-*))
 # A sourced ROS brings pytest plugins that only suit its own pytest.
 PYTEST := PYTEST_DISABLE_PLUGIN_AUTOLOAD=1
 
-.PHONY: demo test venv lint test-oldest test-arm
+.PHONY: demo test test-quick venv lint test-oldest test-arm
 
 demo: venv
 	$(BIN)/python -m deepc_ros.nodes.demo
 
 test: venv
 	$(PYTEST) $(BIN)/python -m pytest
+
+test-quick: venv
+	$(PYTEST) $(BIN)/python -m pytest -m "not slow"
 
 lint: venv
 	$(BIN)/ruff check .

@@ -2,7 +2,7 @@
 <?xml-model href="http://download.ros.org/schema/package_format3.xsd" schematypens="http://www.w3.org/2001/XMLSchema"?>
 <package format="3">
   <name>deepc_ros</name>
-  <version>0.2.0</version>
+  <version>0.3.0</version>
   <description>Control a robot from its recorded data, with no model: minimum-dimension DeePC.</description>
   <maintainer email="maintainers@deepc-ros.example">deepc_ros maintainers</maintainer>
   <license>Apache-2.0</license>

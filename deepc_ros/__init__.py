@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from deepc_ros.runtime.collection_loop import CollectionLoop
     from deepc_ros.runtime.control_loop import ControlLoop
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "CollectionLoop",
     "Config",
