@@ -68,6 +68,7 @@ def test_gains_and_a_delay_are_found_and_the_changed_library_has_the_true_respon
         assert np.abs(response[..., i] - truth).max() < 0.06 * np.abs(truth).max()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("goal", [{"gain": 3.0}, {"gain": 1 / 3}, {"delay": 3}, {"pole": 0.55}])
 def test_a_changing_robot_ends_as_well_controlled_as_by_a_library_of_its_own(goal):
     loop, cart, references = adapting(), Cart(), steps(1500)
@@ -103,6 +104,7 @@ def test_loads_during_moves_are_no_change():
     assert (loop.state, loop.adaptation.updates) == ("running", 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("gain", [0.0, -1.0])
 def test_a_dead_or_reversed_motor_stops_an_adapted_loop_and_is_not_learnt(tripled, gain):
     loop, cart = copy.deepcopy(tripled)
@@ -121,6 +123,7 @@ def test_it_is_not_learnt_without_supervision_either(gain):
         assert "fault" in loop.adaptation.finding.text
 
 
+@pytest.mark.slow
 def test_a_motor_that_fades_away_is_followed_only_so_far_and_then_stopped():
     loop, cart = adapting(), Cart()
     run(loop, cart, steps(1700), lambda tick: setattr(cart, "gain", max(0, 1 - tick / 1400)))
@@ -299,6 +302,7 @@ def test_a_saved_library_controls_the_changed_robot_without_adapting(tripled, tm
     assert (loop.state, rms(errors[-50:]) < 0.002) == ("running", True)
 
 
+@pytest.mark.slow
 def test_what_it_keeps_does_not_grow(tripled):
     loop, cart = copy.deepcopy(tripled)
 
@@ -310,6 +314,7 @@ def test_what_it_keeps_does_not_grow(tripled):
     assert size() >= 0.95 * max(size(), size())
 
 
+@pytest.mark.slow
 def test_a_measured_disturbance_and_an_unpaired_library_adapt_too():
     wind = {"disturbances": ["wind"], **signal("wind", "wind", "std_msgs/msg/Float64", "data")}
     robot, rng = config(ADAPT | wind | {"library.paired": False}), np.random.default_rng(0)
@@ -324,6 +329,7 @@ def test_a_measured_disturbance_and_an_unpaired_library_adapt_too():
     assert loop.adaptation.change.gains == pytest.approx([2.0], rel=0.15)
 
 
+@pytest.mark.slow
 def test_it_is_refused_with_a_schedule_or_with_the_papers_library():
     with pytest.raises(DeepcError, match="cannot be combined"):
         config(ADAPT | SCHEDULED)
@@ -355,6 +361,7 @@ class Sticky(Cart):
         super().apply(u - np.clip(u, -0.02, 0.02))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_small_moves_in_a_dead_band_teach_nothing_that_spoils_a_large_one(seed):
     cart, collector = Sticky(), CollectionLoop(config({"collect.samples": 1000}))

@@ -31,6 +31,7 @@ def assert_whole(path, command="/cmd:data", output="/speed:data", **options):
     return reading
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("compression", [None, "FILE", "MESSAGE"])
 @pytest.mark.parametrize("storage", ["SQLITE3", "MCAP"])
 def test_a_bag_reads_as_a_folder_by_its_metadata_or_as_a_bare_file(tmp_path, storage, compression):

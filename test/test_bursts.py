@@ -40,6 +40,7 @@ def file(tmp_path):
     return tmp_path / "log.csv"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dt", [None, 0.05])
 @pytest.mark.parametrize("apart", [0, 1e-6, 4e-4, 0.02])
 @pytest.mark.parametrize("sizes", [2, 3, 10, 15, [1, 1, 1, 2], [1, 5, 2, 8, 3]], ids=str)
@@ -64,6 +65,7 @@ def test_a_port_that_is_polled_at_its_own_rate_gives_each_row_once(file, poll):
     np.testing.assert_array_equal(recording.y[:, 0], Y[polled])
 
 
+@pytest.mark.slow
 @given(st.lists(st.integers(1, 12), min_size=3, max_size=30), st.integers(0, 99))
 def test_spread_times_are_those_at_which_the_messages_were_made(sizes, seed):
     times = arrivals([*sizes, 6], seed=seed)

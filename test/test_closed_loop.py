@@ -26,11 +26,13 @@ def run(controller, robot, references):
     return (np.array(part) for part in zip(*rows, strict=True))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("seed", "options"), [(0, {}), (1, {"delay": 3}), (3, {"noise": 0.05})])
 def test_the_gain_margin_is_predicted_and_the_loop_bears_twice_half_and_a_tick(seed, options):
     assert margins.trial(seed, options) == (True,) * 4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("paired", [True, False])
 def test_the_forecast_is_what_the_true_robot_does(paired):
     library = collected(Base, changes={"library.paired": paired})
@@ -43,6 +45,7 @@ def test_the_forecast_is_what_the_true_robot_does(paired):
     assert said.command_noise["drive"] == pytest.approx(u[100:900, 0].std(), rel=0.4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("more", [-1, 1])
 def test_the_true_loop_bears_a_tick_less_than_its_delay_margin_but_not_one_more(more):
     library, robot = library_of(Heading), Heading()
@@ -52,6 +55,7 @@ def test_the_true_loop_bears_a_tick_less_than_its_delay_margin_but_not_one_more(
     assert (np.abs(u[-100:]).max() < 0.5) == (more < 0)
 
 
+@pytest.mark.slow
 def test_a_thin_margin_and_an_unstable_loop_are_warned_of():
     assert forecast(library_of(Heading)).warnings() == []
     assert "thin" in forecast(library_of(Heading), Settings(rate_weight=1e-5)).warnings()[0]
@@ -60,6 +64,7 @@ def test_a_thin_margin_and_an_unstable_loop_are_warned_of():
     assert ("unstable" in said.warnings()[0], said.facts()["stable"]) == (True, False)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("choices", "weights", "named"),
     [
@@ -107,6 +112,7 @@ def test_an_untracked_speed_stays_near_its_recorded_range_unless_it_has_limits()
     assert fastest() < 6 < 8 < fastest(output_max=[np.inf, 1e3, 1e3])
 
 
+@pytest.mark.slow
 def test_an_untracked_position_is_free_to_leave_its_recorded_range():
     class Cart(Heading):
         parameters = Heading.parameters | {"outputs": ["speed", "yaw", "yaw_rate"]}
@@ -130,12 +136,14 @@ def test_the_verdict_judges_the_predictor_that_controls():
     assert f"{verdict.control_fit_percent[0]:.1f} %" in verdict.lines()[0]
 
 
+@pytest.mark.slow
 def test_a_robot_that_takes_150_samples_to_respond_is_not_sampled_too_fast():
     u = levels(3000, longest=60)
     slow = [Recording(u, lag(u, np.exp(-1 / 150), 0.01))]
     assert assess(design(slow), slow).good
 
 
+@pytest.mark.slow
 def test_the_quadrotor_flies_a_figure_of_eight_in_wind_and_a_long_step_without_flipping():
     pytest.importorskip("mujoco", reason="the mujoco extra is not installed")
     from benchmarks import quadrotor

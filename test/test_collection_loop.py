@@ -166,6 +166,7 @@ def test_it_gives_up_when_gaps_leave_nothing_useful():
     assert "Lower the rate" in bench.loop.failure
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "load"), [("diff_drive", "drag"), ("linear", "load_1")])
 def test_a_bundled_plant_is_collected_and_then_tracks_under_a_load(name, load):
     robot = load_config(bundled_config(name))

@@ -257,6 +257,7 @@ def test_an_angle_unwraps_and_takes_the_short_way_round():
     assert bench.robot.angle == pytest.approx(math.tau - 3.0, abs=0.01)
 
 
+@pytest.mark.slow
 def test_a_measured_disturbance_is_recorded_and_rejected_better_than_an_unmeasured_one():
     class Blind(Sled):
         def measure(self):
@@ -274,6 +275,7 @@ def test_a_measured_disturbance_is_recorded_and_rejected_better_than_an_unmeasur
 EVENTS = st.sampled_from(["good", "silent", "skip", "jump", "reference", "interrupt"]) | st.floats()
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 @given(st.lists(st.tuples(EVENTS, st.integers(1, 12)), max_size=15), st.booleans())
 def test_no_run_of_faults_gives_a_command_that_is_not_finite_or_out_of_limits(events, resume):

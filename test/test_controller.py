@@ -139,6 +139,7 @@ def test_step_follows_the_last_good_plan_while_solves_run_out_of_time(solver):
         controller.step([0, 0], [-9, -9])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["osqp", "daqp"])
 @given(seed=st.integers(0, 2**32), size=st.sampled_from([1, 1e3, 1e9]))
 def test_inputs_keep_their_limits_whatever_is_measured(name, seed, size):
@@ -158,6 +159,7 @@ def test_an_input_with_equal_limits_stays_there(solver):
     assert np.allclose(plan.u[:, 1], 0.5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_an_input_with_equal_limits_stays_there_when_inputs_cost_nothing(solver, seed):
     rng = np.random.default_rng(seed)
@@ -179,6 +181,7 @@ def test_solving_prints_nothing(solver, capfd):
     assert capfd.readouterr() == ("", "")
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
 def test_a_sigint_that_osqp_swallows_still_reaches_python():
     program = """
@@ -244,6 +247,7 @@ def test_a_rank_that_the_equalities_use_up_is_refused():
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "weights",
     [{"rate_weight": 0}, {"input_weight": 1e-8}, {"output_weight": 1e6, "input_weight": 1e-4}],

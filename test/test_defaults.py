@@ -34,6 +34,7 @@ def library():
     return Library.from_data([paper_recording()])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("seed", "options"),
     [
@@ -50,6 +51,7 @@ def test_the_cost_is_near_that_of_mpc_with_the_true_model_and_state(seed, option
     assert cost_ratio(case, Controller.from_data([case.recording], Settings(**case.limits))) < 1.1
 
 
+@pytest.mark.slow
 def test_the_papers_plant_holds_its_setpoint_under_a_load():
     errors = errors_under_load(seed=0)
     assert np.abs(errors.mean(axis=0)).max() < 0.002
@@ -88,6 +90,7 @@ def test_control_recovers_at_once_from_a_reference_that_could_not_be_reached(lib
     assert np.abs(settled(controller, plant, [0.2, 0.2], 250) - 0.2).max() < 0.02
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("m", "p"), [(1, 2), (3, 1), (2, 3)])
 def test_a_robot_need_not_be_square(m, p):
     rng = np.random.default_rng(5)
@@ -150,6 +153,7 @@ def test_a_saved_library_brings_its_choices_along(library, tmp_path):
     assert np.array_equal(*(settled(twin, paper_plant(), PAPER_REFERENCE, 30) for twin in twins))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("samples", "horizon"), [(200, None), (400, 50)])
 def test_short_data_or_a_long_horizon_leave_room_for_the_past(samples, horizon):
     controller = Controller.from_data([paper_recording()[:samples]], LIMITS, horizon)
@@ -162,6 +166,7 @@ def test_an_input_that_was_given_no_weight_keeps_its_default(library):
     assert settings.rate_weight.tolist() == [0, Controller(library).settings.rate_weight[1]]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("unit", [1e-6, 1, 1e3])
 def test_the_norm_regulariser_has_usable_defaults_in_any_units(unit):
     plant = LinearPlant([[0.8]], [[0.3, 0.2]], [[unit]], noise=0.01 * unit)

@@ -53,6 +53,7 @@ def shortest_move(S, lower, upper):
     return -residual[:-1] / residual[-1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(12))
 def test_the_dual_method_agrees_with_scipy_on_repeated_empty_and_conflicting_rows(seed):
     rng = np.random.default_rng(seed)
@@ -101,6 +102,7 @@ def test_updated_factors_stay_exact_over_thousands_of_nearly_dependent_columns()
     assert factors.solve(Q.T @ np.transpose(columns)) == pytest.approx(np.eye(factors.k), abs=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_plans_are_exact_with_rate_and_output_limits_under_a_flipping_reference(solver, seed):
     rng = np.random.default_rng(seed)

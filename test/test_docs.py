@@ -13,6 +13,7 @@ ROOT = Path(__file__).parents[1]
 PAGE = (ROOT / "docs/python.md").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_the_python_examples_run_and_track():
     names = {}
     exec("\n".join(re.findall(r"```python\n(.*?)```", PAGE, re.DOTALL)), names)
@@ -49,6 +50,7 @@ def test_the_version_is_the_same_everywhere(capsys):
     )
 
 
+@pytest.mark.slow
 def test_no_message_sends_the_user_to_a_file_that_only_a_checkout_has():
     for path in set((ROOT / "deepc_ros").rglob("*.py")) - {ROOT / "deepc_ros/config/page.py"}:
         nodes = list(ast.walk(ast.parse(path.read_text("utf-8"))))

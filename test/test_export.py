@@ -52,6 +52,7 @@ def run_main(folder, text, *sources, name="main.c", **options):
     return subprocess.check_output([path], text=True).split()
 
 
+@pytest.mark.slow
 @needs_compilers
 def test_the_files_need_no_library_and_no_global_state_and_their_sizes_are_as_printed(
     export, tmp_path
@@ -75,6 +76,7 @@ def test_the_files_need_no_library_and_no_global_state_and_their_sizes_are_as_pr
     assert matrices < float(re.search(r"Flash: (\S+) KiB", printed)[1]) < matrices + 0.5
 
 
+@pytest.mark.slow
 @needs_compilers
 def test_two_controllers_of_both_precisions_pass_their_self_tests_in_one_cpp_program(tmp_path):
     robot = Robot(1, q=1)
@@ -108,6 +110,7 @@ def test_two_controllers_of_both_precisions_pass_their_self_tests_in_one_cpp_pro
     assert size == right.tables.ram_bytes
 
 
+@pytest.mark.slow
 @needs_compilers
 def test_a_damaged_table_fails_the_self_test_and_unsafe_builds_do_not_compile(export, tmp_path):
     export()
@@ -129,6 +132,7 @@ def test_a_damaged_table_fails_the_self_test_and_unsafe_builds_do_not_compile(ex
     assert "deepc.h is from another export" in complaint()
 
 
+@pytest.mark.slow
 @needs_compilers
 def test_hostile_signal_names_stay_text(tmp_path):
     drive, speed = '*/ #error "x" /* ??/', "é\\\r#error \u2028*\\\r/ @sizes \\"
@@ -191,6 +195,7 @@ def test_a_signal_too_far_from_zero_for_single_precision_needs_double(no_compile
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("compiler", [pytest.param(True, marks=needs_compilers), False])
 def test_tables_that_disagree_with_python_are_not_written(
     export, tmp_path, monkeypatch, request, compiler
@@ -222,6 +227,7 @@ def test_without_a_compiler_the_gain_is_checked_and_the_rest_is_said_not_to_be(n
     assert int(re.search(r"on (\d+) steps", checked)[1]) > 20
 
 
+@pytest.mark.slow
 @needs_compilers
 def test_a_compiler_whose_programs_do_not_run_here_is_passed_over(export, monkeypatch):
     monkeypatch.setenv("CC", "cc -c")
@@ -271,6 +277,7 @@ def test_limits_are_rounded_inwards(no_compiler):
     assert -0.1 < low < -0.0999999 and 0.2999999 < high < 0.3 and 0.0499999 < rate < 0.05
 
 
+@pytest.mark.slow
 def test_a_control_loop_loads_nothing_of_the_export():
     program = "import sys, deepc_ros.runtime.control_loop, deepc_ros.cli.main; print(*sys.modules)"
     assert "deepc_ros.export" not in subprocess.check_output(

@@ -50,6 +50,7 @@ LOOPS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", LOOPS)
 def test_a_closed_loop_at_its_limits_and_far_from_zero_is_that_of_python(name, tmp_path):
     robot, changes = LOOPS[name]
@@ -57,12 +58,14 @@ def test_a_closed_loop_at_its_limits_and_far_from_zero_is_that_of_python(name, t
     assert error < AGREES
 
 
+@pytest.mark.slow
 def test_an_unpaired_library_with_a_disturbance_gives_the_loop_of_python(tmp_path):
     robot = Robot(9, q=1)
     error, _ = compare(robot, robot.library(paired=False), robot.config(rate=0.2), tmp_path)
     assert error < AGREES
 
 
+@pytest.mark.slow
 def test_soft_output_limits_give_the_loop_of_python(tmp_path):
     robot = Robot(10, m=3)
     config = robot.config(0.2, 0.7, control__output_price=(100 / robot.spread**2).tolist())
@@ -71,6 +74,7 @@ def test_soft_output_limits_give_the_loop_of_python(tmp_path):
     assert not any(answer.softened for answer in answers)
 
 
+@pytest.mark.slow
 def test_hard_output_limits_give_way_as_in_python_and_become_hard_again(tmp_path):
     robot = Robot(11, q=1, kind="delay")
     error, answers = compare(robot, robot.library(), robot.config(0.1, 0.5), tmp_path)
@@ -78,6 +82,7 @@ def test_hard_output_limits_give_way_as_in_python_and_become_hard_again(tmp_path
     assert -1 in np.diff([answer.softened for answer in answers])
 
 
+@pytest.mark.slow
 def test_an_output_that_is_not_tracked_keeps_near_its_recorded_range_as_in_python(tmp_path):
     robot = Robot(12)  # It is made a cart with a position and a speed, whose second input is weak.
     robot.A, robot.B, robot.C = np.array([[1, 0.1], [0, 0.9]]), np.diag([0.01, 0.1]), np.eye(2)
@@ -92,12 +97,14 @@ def test_an_output_that_is_not_tracked_keeps_near_its_recorded_range_as_in_pytho
     assert error < AGREES
 
 
+@pytest.mark.slow
 def test_double_precision_gives_the_loop_of_python_to_six_digits(tmp_path):
     robot = Robot(13, q=1)
     error, _ = compare(robot, robot.library(), robot.config(0.1, 1.0), tmp_path, double=True)
     assert error < 1e-6
 
 
+@pytest.mark.slow
 def test_the_shortest_windows_give_the_loop_of_python(tmp_path):
     robot = Robot(14, m=1)
     library = Library.build([robot.recording], 1, 1, paired=True, scaled=True)
@@ -122,6 +129,7 @@ def program(shared_program):
     return shared_program
 
 
+@pytest.mark.slow
 def test_a_restart_forgets_everything(program):
     first = ROBOT.run(program.step, ticks=40)
     program.restart()
@@ -187,6 +195,7 @@ def test_a_reference_so_far_away_that_rounding_would_choose_the_command_is_a_bad
 WILD = st.one_of(st.floats(-3, 3), st.floats(-1e6, 1e6), st.floats(width=32))
 
 
+@pytest.mark.slow
 @given(ticks=st.lists(st.tuples(*[WILD] * 5, st.sampled_from([0, 1, 5])), min_size=2, max_size=20))
 def test_any_values_give_commands_within_the_limits_and_leave_no_trace(shared_program, ticks):
     program, sizes = shared_program, np.r_[ROBOT.spread, ROBOT.spread, ROBOT.u_unit[2:]]

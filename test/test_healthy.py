@@ -37,12 +37,14 @@ def warnings_of(run, seconds, **fault):
     return kinds
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(2000, 2010))
 def test_a_random_healthy_robot_is_not_stopped_and_no_worse_off(seed):
     outcome = healthy.trial(seed)
     assert (outcome.stop, outcome.fell, outcome.ratio > 1.1) == ("", False, False)
 
 
+@pytest.mark.slow
 def test_a_long_step_does_not_swing_the_other_output_and_takes_no_longer():
     robot = Drone(6)
     robot.axes = [replace(robot.axes[0], cap=math.inf, top=math.inf, interval=1)] * 2
@@ -58,6 +60,7 @@ def test_a_long_step_does_not_swing_the_other_output_and_takes_no_longer():
     assert (swing > 2, our_swing < 0.5, our_ticks <= 1.01 * ticks) == (True, True, True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("output", range(6))
 @pytest.mark.parametrize("size", [0.1, -0.15, 5.0])
 def test_no_leap_takes_away_the_feedback_that_keeps_a_drone_up(output, size):
@@ -72,6 +75,7 @@ def test_no_leap_takes_away_the_feedback_that_keeps_a_drone_up(output, size):
         assert places[-1] == pytest.approx(-leap[:2] * (size != 5), abs=0.1)
 
 
+@pytest.mark.slow
 def test_a_small_leap_is_ridden_out_with_a_warning_and_no_lunge():
     run = Run(Arm, POSE)
     assert Kind.LEAP_BELIEVED in warnings_of(run, 0.5, sensor=lambda y: y + np.array([0.11, 0]))
@@ -79,6 +83,7 @@ def test_a_small_leap_is_ridden_out_with_a_warning_and_no_lunge():
     assert (run.loop.state, joint.min()) == ("running", pytest.approx(POSE[0] - 0.11, abs=0.01))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("speed", [0.3, 0.8])
 @pytest.mark.parametrize("ticks", [1, 3, 5])
 def test_a_sill_is_ridden_out(speed, ticks):
@@ -117,6 +122,7 @@ class QuietBoat(Boat):
     repeats = False
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [Boat, QuietBoat])
 def test_a_slow_sensor_is_named_and_its_steps_are_no_leaps(kind):
     assert "slow sensor speed: it has a new value only at 5 Hz" in str(library_of(kind).describe())
@@ -134,6 +140,7 @@ def test_one_sensor_that_stays_none_is_stale_by_its_name():
     assert (run.loop.state, run.loop.reason) == ("stopped", "yaw_rate is stale on topic odom")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("spoil", "intervals"),
     [
@@ -161,6 +168,7 @@ def sagging(run):
     return run
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("how", ["gap", "pause", "activation", "new process"])
 def test_a_servo_that_sags_keeps_its_place(how):
     run = sagging(Run(Arm, changes={"safety.resume": True}, seconds=0))
@@ -177,6 +185,7 @@ def test_a_servo_that_sags_keeps_its_place(how):
             run.loop.carry_on_from(earlier)
 
 
+@pytest.mark.slow
 def test_the_sag_of_the_recording_is_made_up_for_from_the_first_command():
     class Sagging(Arm):
         def apply(self, u):
@@ -231,6 +240,7 @@ def test_pauses_do_not_move_a_collection_but_a_hand_does():
     assert np.abs(np.array(places[850:]) - (POSE - 0.7)).max() < 0.101
 
 
+@pytest.mark.slow
 def test_a_collection_starts_on_an_end_stop():
     robot = Arm()
     robot.y = robot.received = np.array([1.5005, 0.3])

@@ -26,6 +26,7 @@ def move_by_hand(run, to, seconds=2, **parts):
         run.fault(DT, actuator=run.robot.limp, **parts)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("resume", [False, True])
 def test_an_arm_that_was_moved_while_its_driver_was_down_stays(resume):
     run = Run(Arm, changes={"safety.resume": resume})
@@ -75,6 +76,7 @@ def test_first_values_that_are_wrong_do_not_move_it(collecting, value, seconds):
     assert np.isfinite(run.sent[-1]).all()
 
 
+@pytest.mark.slow
 @given(st.floats(0.1, 1), st.integers(0, 99), st.booleans())
 def test_zeros_from_a_second_publisher_do_not_move_it(share, seed, resume):
     run, rng = Run(Arm, changes={"safety.resume": resume}, seconds=2.5), np.random.default_rng(seed)

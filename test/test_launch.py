@@ -18,6 +18,8 @@ from std_msgs.msg import Float64MultiArray, MultiArrayDimension
 from deepc_ros import Config
 from deepc_ros.config import bundled_config
 
+pytestmark = pytest.mark.slow
+
 LAUNCH = ("launch", "deepc_ros", "control.launch.py", "config:=robot.yaml")
 RUN = ("run", "deepc_ros", "deepc_controller", "--ros-args", "--params-file", "robot.yaml")
 

@@ -148,6 +148,7 @@ def test_given_choices_are_kept_and_each_is_described():
     assert lines["horizon"].endswith("chosen")
 
 
+@pytest.mark.slow
 def test_a_slower_robot_gets_a_longer_horizon():
     horizons = []
     for pole in (0.5, 0.94, 0.97):

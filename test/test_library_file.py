@@ -32,6 +32,7 @@ def path(tmp_path_factory):
     return tmp_path_factory.mktemp("libraries") / "library.yaml"
 
 
+@pytest.mark.slow
 @given(
     tuned=st.booleans(),
     names=st.just(()) | st.tuples(st.text(), st.text(), st.just('\n      matrix: "AAAA"')),
@@ -139,6 +140,7 @@ def test_a_full_disk_leaves_the_earlier_file_and_nothing_else(tmp_path, monkeypa
     assert Library.load(path).dt == 1
 
 
+@pytest.mark.slow
 def test_loading_and_controlling_import_nothing_heavy():
     program = (
         "import sys; from deepc_ros import Controller, Library;"

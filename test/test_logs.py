@@ -79,6 +79,7 @@ def file(tmp_path):
     return tmp_path / "log.csv"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", STATED | ASSUMED)
 def test_a_log_has_the_right_period_and_says_if_that_is_assumed(file, form):
     file.write_text(text(*(STATED | ASSUMED)[form]))
@@ -99,6 +100,7 @@ def test_an_unlikely_period_is_a_question_which_an_option_settles(file, header, 
     assert not assert_right(read(file, "u", "y", time_unit=unit)).assumptions
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("title", ["time", "Time", "t", "tick", "timestamp"])
 @pytest.mark.parametrize("step", [5, 10, 20, 60, 300])
 def test_long_steps_with_no_unit_are_assumed_to_be_seconds_until_an_option_says(file, title, step):

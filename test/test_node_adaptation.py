@@ -18,6 +18,8 @@ from deepc_ros.library.prediction import step_response
 Trigger = pytest.importorskip("std_srvs.srv").Trigger
 from std_msgs.msg import Float64, Float64MultiArray  # noqa: E402
 
+pytestmark = pytest.mark.slow
+
 
 def children(pid):
     tasks = Path(f"/proc/{pid}/task").glob("*/children")

@@ -13,6 +13,8 @@ from geometry_msgs.msg import Twist
 from sensor_msgs.msg import JointState
 from std_msgs.msg import String
 
+pytestmark = pytest.mark.slow
+
 # Another computer has locks of its own.
 ELSEWHERE = "import socket; socket.socket.bind = socket.socket.listen = lambda *_: None\n"
 CLOCK_BEHIND = "import time; wall = time.time_ns; time.time_ns = lambda: wall() - 3600 * 10**9\n"

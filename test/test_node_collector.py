@@ -23,6 +23,8 @@ from deepc_ros import Library
 from deepc_ros.config import bundled_config
 from deepc_ros.readers.recording_table import load_recordings
 
+pytestmark = pytest.mark.slow
+
 NO_MATPLOTLIB = "import sys; sys.modules['matplotlib'] = None"
 QUICK = ("-p", "collect.report:=false", "-p", "library.past:=4", "-p", "library.horizon:=12")
 

@@ -23,6 +23,8 @@ from std_msgs.msg import Float64, Float64MultiArray, MultiArrayDimension
 
 from deepc_ros.nodes.ticking_node import TickingNode
 
+pytestmark = pytest.mark.slow
+
 
 def test_it_shows_its_state_and_takes_references(world, base):
     events = world.listen(ParameterEvent, "/parameter_events")

@@ -32,6 +32,8 @@ from deepc_ros.nodes.hosting.children import module_command
 from deepc_ros.nodes.hosting.launcher import VARIABLE, identity
 from deepc_ros.readers.recording_table import load_recordings
 
+pytestmark = pytest.mark.slow
+
 
 def is_safe(world, base):
     world.until(lambda: base.commands[-3:] == [0, 0, 0])

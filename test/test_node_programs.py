@@ -19,6 +19,8 @@ from deepc_ros.nodes.hosting.launcher import VARIABLE, Launcher, is_launcher
 from deepc_ros.nodes.hosting.private import PrivateDomain
 from deepc_ros.readers.recording_table import load_recordings
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).resolve().parents[1]
 CAPTURE = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
 

@@ -14,6 +14,8 @@ from ros_world import TOLERANT, Base, base, world  # noqa: F401
 from lifecycle_msgs.msg import Transition
 from rosgraph_msgs.msg import Clock
 
+pytestmark = pytest.mark.slow
+
 # Replaces each solve, once the file "now" exists. It starts before the entry point does.
 INJECT = """
 import os, pathlib, signal

@@ -69,6 +69,7 @@ def is_refused(library):
     return False
 
 
+@pytest.mark.slow
 def test_on_random_robots_the_verdict_the_figures_and_the_controller_agree(tmp_path):
     seen = set()
     for seed in range(40):
@@ -132,6 +133,7 @@ def test_a_file_with_no_early_fit_is_judged_by_the_fit_that_it_has():
     assert printed_fits(library.doubts()) == printed_fits(library.describe()) != []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_an_effect_fades_into_noise_for_the_verdict_and_the_controller_at_once(seed):
     noise, refusals = np.random.default_rng(seed).normal(size=U.shape), []
@@ -172,6 +174,7 @@ def test_settings_that_the_controller_refuses_make_the_verdict_poor(keys, words)
     assert words in verdict.kept_in(library).doubts()[1]
 
 
+@pytest.mark.slow
 def test_a_loop_that_is_predicted_to_be_unstable_is_never_called_good(tmp_path):
     recordings, timid = balanced(), {"control.rate_weight": [1e9], "control.terminal_weight": 0.0}
     library = Library.from_data(recordings, past=10, horizon=5)

@@ -13,6 +13,7 @@ from deepc_ros import Controller, Library, Recording, Settings
 from deepc_ros.plants.linear import PAPER_REFERENCE, PAPER_SETTINGS, paper_recording, random_plant
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(24))
 def test_theorem_1_holds_on_random_plants_with_active_bounds(solver, seed):
     rng = np.random.default_rng(seed)
@@ -59,6 +60,7 @@ def test_the_papers_linear_case_loses_nothing_by_reduction_but_much_by_truncatio
     assert cost(Library.build([case.recording[:93]], 10, 20)) > 1.5 * unreduced
 
 
+@pytest.mark.slow
 def test_fleet_1_gives_the_papers_table_with_a_measured_disturbance(solver):
     case = cases.fleet_case(traffic.FLEETS[0], stabilised=False)
     library = case.library()
@@ -71,6 +73,7 @@ def test_fleet_1_gives_the_papers_table_with_a_measured_disturbance(solver):
     assert ours.closest > 5
 
 
+@pytest.mark.slow
 def test_fleet_1_does_not_collide_with_noise_and_the_automatic_rank():
     fleet = traffic.FLEETS[0]
     library = Library.build([traffic.record(fleet, 0, True, noise=1e-3)], 20, 50, "auto")
@@ -93,6 +96,7 @@ def test_polytopes_on_inputs_and_outputs_and_a_reference_trajectory(solver):
     assert plan.y.sum(axis=1).max() == pytest.approx(0.35)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("regulariser", ["norm", "projection"])
 @pytest.mark.parametrize("whole_horizon", [False, True])
 def test_the_extensions_mean_what_they_say(solver, regulariser, whole_horizon):

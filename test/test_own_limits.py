@@ -72,6 +72,7 @@ def braking(u, x):
     return np.clip(u - x, -fall, rise)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("change", "true"),
     [
@@ -106,12 +107,14 @@ def test_a_robot_with_no_limit_is_given_none(change):
     assert find_limits([recording(change)]) == ()
 
 
+@pytest.mark.slow
 @given(st.integers(0, 999))
 def test_a_random_linear_plant_is_given_none(seed):
     rng = np.random.default_rng(seed)
     assert find_limits([random_plant(rng, 1, 2, noise=0.02).record(U[:300, None])]) == ()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("acceleration", [0.3, 1.0, 2.5])
 def test_a_base_that_limits_its_acceleration_does_not_overshoot(acceleration):
     robot, library = limited(Base, acceleration), library_with(Base, acceleration)
@@ -123,6 +126,7 @@ def test_a_base_that_limits_its_acceleration_does_not_overshoot(acceleration):
         assert speeds[-1] == pytest.approx(goal, abs=0.01)
 
 
+@pytest.mark.slow
 def test_a_heading_brakes_in_time_though_that_takes_longer_than_a_horizon():
     robot, headings = limited(Heading, 0.6), []
     loop = ControlLoop.from_library(Config(Heading.parameters), library_with(Heading, 0.6))
@@ -132,6 +136,7 @@ def test_a_heading_brakes_in_time_though_that_takes_longer_than_a_horizon():
     assert (max(headings), headings[-1]) == pytest.approx((3, 3), abs=0.15)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("is_recorded", [True, False])
 def test_a_servo_with_a_top_speed_arrives_as_soon_as_it_can_and_no_further(is_recorded):
     library = collected(SlowServo if is_recorded else Arm)
@@ -142,6 +147,7 @@ def test_a_servo_with_a_top_speed_arrives_as_soon_as_it_can_and_no_further(is_re
     assert joint[round(1.06 * 1.5 / robot.top / DT)] == pytest.approx(POSE[0] - 1.5, abs=0.03)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cap", [0.3, 0.55], ids=["recorded", "beyond the recording"])
 def test_a_base_at_its_top_speed_obeys_and_slows_down_at_once(cap):
     robot = limited(Base, cap=cap)
@@ -162,6 +168,7 @@ def test_a_pause_ends_with_no_bump_while_the_driver_is_still_braking():
     assert (speeds.min() > 0.44, speeds.max() < 0.62) == (True, True)
 
 
+@pytest.mark.slow
 def test_the_user_is_told_and_the_verdict_is_on_what_acted():
     run = recording(lambda u, x: np.clip(u - x, -0.05, 0.05))
     library = Controller.from_data([run]).library

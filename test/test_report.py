@@ -44,6 +44,7 @@ def report(path, recording, build=Library.from_data):
     return Page(path), library
 
 
+@pytest.mark.slow
 def test_the_page_holds_its_four_figures_the_settings_and_the_verdict(tmp_path):
     page, library = report(tmp_path / "a.html", Recording(U, lag(U, noise=0.01)))
     assert all(link.startswith("data:") for link in page.links)
@@ -56,6 +57,7 @@ def test_the_page_holds_its_four_figures_the_settings_and_the_verdict(tmp_path):
     assert all(line.partition(": ")[2] in page.text for line in library.describe())
 
 
+@pytest.mark.slow
 def test_names_stay_text_in_the_page_and_in_the_figures(tmp_path):
     names = ["<script>alert(1)</script>", r"$\oops{$ & 速度"]
     y = np.column_stack([lag(U), np.random.default_rng(0).normal(size=300)])
@@ -66,6 +68,7 @@ def test_names_stay_text_in_the_page_and_in_the_figures(tmp_path):
         assert all(name in figure for figure in page.figures()[:3])
 
 
+@pytest.mark.slow
 def test_data_too_short_to_test_still_get_a_page_and_only_foreign_files_a_backup(tmp_path):
     (tmp_path / "a.html").write_text("mine")
     for _ in range(2):
@@ -74,6 +77,7 @@ def test_data_too_short_to_test_still_get_a_page_and_only_foreign_files_a_backup
     assert [file.read_text() for file in tmp_path.glob("*.bak")] == ["mine"]
 
 
+@pytest.mark.slow
 def test_without_matplotlib_the_page_has_all_but_the_figures(tmp_path):
     table = write_table(tmp_path / "a.csv", "u,y", U, lag(U))
     code = "import sys; sys.modules['matplotlib'] = None; import deepc_ros.cli.__main__"

@@ -82,6 +82,7 @@ def test_the_message_and_not_a_name_says_what_a_speed_is(kind, field, rests_at):
     assert config(described | {"signals.speed.rests_at": "none"}).outputs[0].rests_at is None
 
 
+@pytest.mark.slow
 def test_a_base_with_a_rolling_mean_does_not_reverse():
     run = Run(Averaged, [0.3, 0])
     assert run.go(4, [0, 0])[:, 0].min() >= 0
@@ -89,6 +90,7 @@ def test_a_base_with_a_rolling_mean_does_not_reverse():
     assert run.go(2, [0.2, 0])[-1, 0] == pytest.approx(0.2, abs=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "changes"),
     [

@@ -68,6 +68,7 @@ def test_each_library_has_the_true_gain_of_its_point():
         assert step_response(library, 60)[-1].item() == pytest.approx(gain_at(point), rel=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("volts", [6.0, 8.5, 12.0, 18.0])
 def test_it_controls_as_well_as_a_library_of_that_operating_point(volts):
     references, gain = gain_at(volts) * steps(400), gain_at(volts)
@@ -89,6 +90,7 @@ def test_one_library_of_the_same_recording_does_worse():
     assert single > 1.25 * along
 
 
+@pytest.mark.slow
 def test_a_robot_that_does_not_depend_on_the_signal_gets_one_library():
     [run] = battery_run(np.full(1500, 10.0))
     library = config(SCHEDULED).build_library([run.with_d(np.linspace(6, 18, 1500))])
@@ -96,6 +98,7 @@ def test_a_robot_that_does_not_depend_on_the_signal_gets_one_library():
     assert any("one library" in line for line in library.describe())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noise", [0.0, 0.003])
 def test_a_linear_plant_along_its_own_output_gets_one_library(noise):
     rng = np.random.default_rng(8)
@@ -114,6 +117,7 @@ def weights_for_the_same_loop(library):
     return ratios / gain_at(np.array(library.schedule.points)) ** 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [1, 2, 5])
 def test_default_rate_weights_follow_the_true_gain_smoothly(seed):
     """Alone, one part of each of these recordings chooses five times its neighbours' weight."""
@@ -136,11 +140,13 @@ def with_one_odd_run(delay=0, hold=5):
     return library
 
 
+@pytest.mark.slow
 def test_a_part_that_was_shaken_faster_and_so_moved_less_gets_the_same_loop():
     weights = weights_for_the_same_loop(with_one_odd_run(hold=1))
     assert weights.max() < 1.3 * weights.min()
 
 
+@pytest.mark.slow
 def test_a_part_that_needs_a_heavy_rate_weight_keeps_its_margins():
     assert forecast(with_one_odd_run(delay=7), config(VOLTS).settings(False)).warnings() == []
 
@@ -185,6 +191,7 @@ def test_a_blend_with_a_plan_that_failed_has_failed(failure, success, share):
     assert blend(good, bad, share).status == blend(bad, good, share).status == failure
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("schedule", ["angle", 1])
 def test_a_schedule_along_the_second_output_follows_that_one(schedule):
     robot, rng = Pendulum(), np.random.default_rng(0)
@@ -220,6 +227,7 @@ def test_supervision_stops_a_dead_motor_anywhere_along_it(volts):
     assert "does not follow" in loop.reason
 
 
+@pytest.mark.slow
 def test_runs_at_fixed_values_make_a_library_each_and_the_verdict_names_what_is_missing():
     runs = [battery_run(np.full(500, volts), int(volts))[0] for volts in (6.0, 8.0, 16.0)]
     library = config(SCHEDULED).build_library(runs)
@@ -236,6 +244,7 @@ def test_a_whole_sweep_gets_a_good_verdict_and_a_forecast():
     assert "thinnest at volts = " in forecast(scheduled()).lines()[0]
 
 
+@pytest.mark.slow
 def test_the_collector_sweeps_an_output_slowly_and_ends_where_it_began():
     robot, loop = Pendulum(), CollectionLoop(config(SWEPT))
     while not loop.finished:
@@ -303,6 +312,7 @@ class Spring(Cart):
         self.speed += 0.15 * np.nan_to_num(u[0] - self.speed)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("gap", ["pause", "dropout"])
 @pytest.mark.parametrize(
     "keys",
@@ -331,6 +341,7 @@ class Joint(Cart):
         self.speed += 0.15 * u[0] / (1 + (self.speed - 2) ** 2)
 
 
+@pytest.mark.slow
 def test_an_angle_is_swept_and_scheduled_whichever_turn_it_is_read_on(tmp_path):
     joint, keys = Joint(), {"signals.speed.angle": True, "collect.sweep": [2.0, 4.2]}
     joint.speed = 3.9  # It is read as -2.38.
@@ -380,6 +391,7 @@ def test_format_2_opens_whole_and_controls():
         assert abs(errors[-1]) < 0.003
 
 
+@pytest.mark.slow
 def test_deepc_build_schedules_a_table_and_inspect_shows_it(tmp_path, capsys, monkeypatch):
     monkeypatch.chdir(tmp_path)
     runs = [battery_run(np.full(500, volts))[0] for volts in (6.0, 16.0)]

@@ -13,6 +13,7 @@ from deepc_ros.simulation import rehearsal
 from deepc_ros.simulation.simulation import Simulation
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("robot", [[], ["linear"], ["--config", str(bundled_config("turtlebot"))]])
 def test_a_config_is_collected_controlled_and_plotted(robot, tmp_path, capsys):
     pytest.importorskip("matplotlib", reason="the plot extra is not installed")
@@ -24,6 +25,7 @@ def test_a_config_is_collected_controlled_and_plotted(robot, tmp_path, capsys):
     assert plot.read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.slow
 def test_a_thin_margin_with_nothing_given_gets_a_rate_weight_that_cures_the_true_plant():
     config = load_config(bundled_config("linear"))
     library = config.build_library(rehearsal.collect(config))
@@ -40,6 +42,7 @@ def test_a_thin_margin_with_nothing_given_gets_a_rate_weight_that_cures_the_true
     assert robot.measure() == pytest.approx([0.65, 0.77], abs=0.02)
 
 
+@pytest.mark.slow
 def test_the_firmware_pages_simulated_motor_gives_a_good_library(tmp_path, capsys, monkeypatch):
     page = (Path(__file__).parents[1] / "docs/firmware.md").read_text("utf-8")
     blocks = dict(reversed(re.findall(r"```(\w+)\n(.*?)```", page, re.DOTALL)))  # Each first one.
@@ -50,6 +53,7 @@ def test_the_firmware_pages_simulated_motor_gives_a_good_library(tmp_path, capsy
     assert "The data look good" in capsys.readouterr().out
 
 
+@pytest.mark.slow
 def test_parameters_can_be_overridden(tmp_path, capsys):
     overrides = ["-p", "library.past:=7", "-p", "collect.hold:=[1, 3]"]
     assert main(["simulate", *overrides, "--ticks", "5", "-o", str(tmp_path / "run.svg")]) == 0
@@ -77,6 +81,7 @@ def test_a_mistake_gets_its_cause(arguments, message, capsys):
     assert message in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_the_arm_settles_across_its_recorded_range_with_more_payload_too():
     pytest.importorskip("mujoco", reason="the mujoco extra is not installed")
     config = load_config(bundled_config("arm"))
@@ -130,6 +135,7 @@ def users_module(tmp_path, monkeypatch):
     sys.modules.pop("my_robots", None)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "arguments",
     [

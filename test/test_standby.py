@@ -74,6 +74,7 @@ def test_a_pause_sends_the_safe_command_in_spite_of_the_gains():
     assert run.sent[-1] == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", [{"actuator": np.negative}, {"sensor": lambda y: y + 3}])
 def test_the_gains_do_not_go_on_with_a_robot_that_fails_under_them_too(fault):
     gains = {"signals.drive.gains.speed": 2.0, "safety.fall_back": True}

@@ -61,6 +61,7 @@ def test_no_files_import_each_other_in_a_circle():
     assert set(graphlib.TopologicalSorter(GRAPH).static_order()) == set(FILES)
 
 
+@pytest.mark.slow
 def test_only_the_nodes_import_rclpy():
     users = {module for module in FILES if any(re.match(r"rclpy\b", n) for n in imports(module))}
     assert set(map(folder, users)) == {"nodes"}
@@ -88,6 +89,7 @@ def test_a_released_name_imports_from_its_released_path_and_warns_if_it_moved(li
         assert [(warning.category, warning.filename) for warning in caught] == expected
 
 
+@pytest.mark.slow
 def test_a_released_program_gets_the_same_classes_and_is_told_their_new_place():
     program = """
 import deepc_ros.data.table.file

@@ -41,6 +41,7 @@ def smoother(robot, most):
     return lambda u: robot.received + np.clip(u - robot.received, -most * DT, most * DT)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("reference", [0.05, 0.2, -0.4])
 @pytest.mark.parametrize("seconds", [0.3, 0.5, 0.7, 1, 2, 3, 4, 30])
 def test_a_base_does_not_lunge_when_its_motors_come_back(reference, seconds):
@@ -59,6 +60,7 @@ def test_dead_motors_are_named_and_stop_it_for_good(resume):
     assert not np.any(run.sent[-200:])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("begins", [0, 0.2, 0.4, 0.6])
 @pytest.mark.parametrize("seconds", [0.2, 0.4, 0.6, 3])
 def test_an_arm_whose_drives_were_off_during_a_move_does_not_overshoot(begins, seconds):
@@ -136,6 +138,7 @@ def test_the_recording_has_what_reached_the_robot():
     assert np.array_equal(recording.u[:-1], received[-len(recording) : -1])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("heading", [1, 2, 3])
 @pytest.mark.parametrize("applied", [False, True])
 def test_behind_a_new_smoother_it_settles_or_stops(heading, applied):
@@ -160,6 +163,7 @@ def test_a_limit_cycle_stops_it(gain, delay, words):
     stopped(run, words)
 
 
+@pytest.mark.slow
 def test_a_slow_limit_cycle_is_named():
     run, slow = Run(Heading, seconds=0), collected(Heading, changes={"library.past": 40})
     config = Config(Heading.parameters | {"signals.turn.rate_weight": 3.0})
@@ -244,6 +248,7 @@ HARMLESS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("trouble", HARMLESS)
 def test_a_harmless_trouble_is_no_stop(trouble):
     run = Run(Base, [0, 0])
@@ -277,6 +282,7 @@ def test_a_wildly_swinging_reference_or_load_is_no_oscillation(period):
     assert run.loop.state == "running", run.loop.reason
 
 
+@pytest.mark.slow
 def test_a_heading_many_turns_from_the_recording_is_no_stop():
     run = Run(Heading, [0, 0])
     for k in range(4000):
@@ -296,6 +302,7 @@ def test_supervision_can_be_loosened_or_turned_off_and_shows_how_near_it_is():
     assert after_an_outage({"safety.supervise": False}) == ("running", 0)
 
 
+@pytest.mark.slow
 @given(st.floats(-1, 1), st.floats(-2, 2), st.integers(0, 99))
 def test_the_observer_finds_the_true_load(first, second, seed):
     made_from, robot = library_of(Base), Base(seed)
@@ -307,6 +314,7 @@ def test_the_observer_finds_the_true_load(first, second, seed):
     assert estimates[2:4] == pytest.approx([first, second], abs=0.15)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["paper", "unpaired", "short"])
 def test_it_works_with_any_kind_of_library(kind):
     choices = {
@@ -323,6 +331,7 @@ def test_it_works_with_any_kind_of_library(kind):
         assert loop.state == state
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(5))
 def test_random_plants_are_stopped_when_faulty_and_not_when_healthy(seed):
     subject = make_subject(seed)
@@ -333,6 +342,7 @@ def test_random_plants_are_stopped_when_faulty_and_not_when_healthy(seed):
     assert any(o.mattered for o in outcomes)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sensor", [np.positive, off], ids=["noise", "zeros"])
 def test_a_library_from_dead_motors_is_refused_unless_it_is_allowed(sensor, tmp_path):
     robot = Base()
@@ -401,6 +411,7 @@ def test_stamps_that_stand_still_or_fall_behind_are_stale(stamp):
     assert stamped_run(stamp, {"signals.speed.check_stamps": False}).state == "running"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "stamp",
     [
@@ -433,6 +444,7 @@ def test_a_trajectory_does_not_expire_while_the_window_fills_or_in_a_pause():
     assert (run.loop.state, run.robot.y[0]) == ("running", pytest.approx(0.2, abs=0.01))
 
 
+@pytest.mark.slow
 def test_a_load_far_beyond_a_gentle_recording_is_no_divergence_whenever_it_comes():
     gentle = {"signals.drive.amplitude": 0.05, "signals.turn.amplitude": 0.1}
     made_from = collected(Base, changes=gentle)
@@ -445,6 +457,7 @@ def test_a_load_far_beyond_a_gentle_recording_is_no_divergence_whenever_it_comes
         assert loop.state == "running", loop.reason
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [24, 49, 59])
 def test_a_past_too_short_to_tell_a_load_from_noise_is_not_chosen(seed):
     """With a short past, each of these integrating plants is stopped though it is healthy."""

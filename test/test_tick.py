@@ -46,6 +46,7 @@ def test_no_run_of_events_lets_a_plan_out_of_a_stop_or_a_pause(ticks, resume, fa
             assert safety.source not in ("plan", "last plan")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("changes", [{}, FALL_BACK, FALL_BACK | {"safety.resume": True}])
 @given(
     st.lists(

@@ -32,6 +32,7 @@ def test_a_higher_weight_wins_an_output_that_was_neglected():
     assert 0.5 - raised.robot.y[0] < (0.5 - usual.robot.y[0]) / 5
 
 
+@pytest.mark.slow
 def test_collecting_again_cures_an_oscillation():
     def changed(robot):
         late = [np.zeros(2)] * 2
@@ -54,12 +55,14 @@ def test_an_inputs_reference_or_no_weight_removes_a_steady_error():
     assert speeds[1:] == pytest.approx([0.4, 0.4], abs=0.005)
 
 
+@pytest.mark.slow
 def test_a_shorter_past_corrects_a_load_sooner():
     runs = (with_library(Base, [0, 0.1], {"library.past": past}) for past in (40, 10))
     slow, quick = (np.abs(run.fault(4, actuator=lambda u: u - 0.2)[:, 0]).sum() for run in runs)
     assert quick < slow / 2
 
 
+@pytest.mark.slow
 def test_a_longer_horizon_lessens_the_overshoot_after_a_limit():
     def overshoot(horizon):
         slow = {"signals.turn.rate_max": 0.03}
@@ -81,6 +84,7 @@ def test_an_output_price_calms_the_commands_at_a_limit():
     assert soft.robot.yaw == pytest.approx(0.5, abs=0.01)
 
 
+@pytest.mark.slow
 def test_a_larger_amplitude_raises_a_low_fit():
     fits = [
         collected(Base, changes={"signals.drive.amplitude": a}).fit_percent[0] for a in (0.01, 0.1)
@@ -88,6 +92,7 @@ def test_a_larger_amplitude_raises_a_low_fit():
     assert fits[0] < 60 < 90 < fits[1]
 
 
+@pytest.mark.slow
 def test_a_higher_rate_widens_a_thin_margin():
     def warnings(dt):
         rng, rows = np.random.default_rng(0), []

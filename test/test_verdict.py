@@ -27,6 +27,7 @@ def mixed(u):
     return lag(u.sum(axis=1), noise=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(8))
 def test_random_plants_in_any_units_get_no_advice(seed):
     rng = np.random.default_rng(seed)

@@ -14,6 +14,7 @@ from deepc_ros import Controller, DeepcError, Settings
 from deepc_ros.nodes.hosting.worker import Worker, in_worker
 
 
+@pytest.mark.slow
 def test_a_controller_from_the_worker_plans_as_one_built_here(solver):
     arguments = library(), config({"signals.speed.max": 0.3}).settings(False), solver
     here, there = Controller(*arguments), in_worker(Controller, *arguments)
@@ -31,6 +32,7 @@ def test_a_worker_that_dies_is_an_error_and_no_crash():
         in_worker(os._exit, 3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["random", "pickle", "runpy", "deepc_ros"])
 def test_a_file_in_the_working_folder_does_not_run(name, tmp_path, monkeypatch):
     (tmp_path / f"{name}.py").write_text("open('ran', 'w').close()")
@@ -46,6 +48,7 @@ class Unloadable:
         return int, ("no number",)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("call", "words"),
     [
