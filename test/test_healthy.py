@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from disobedient import DT, POSE, Arm, Base, Run, collected, library_of
+from disobedient import DT, POSE, Arm, Base, Heading, Run, collected, library_of
 
 from benchmarks import healthy
 from benchmarks.healthy_robots import Drone, Rotorcraft
@@ -245,3 +245,11 @@ def test_a_collection_starts_on_an_end_stop():
     robot = Arm()
     robot.y = robot.received = np.array([1.5005, 0.3])
     assert collected(Arm, robot, {"signals.joint1.max": 1.5}).samples == 1000
+
+
+@pytest.mark.parametrize("actuator", [np.zeros_like, np.negative], ids=["dead", "reversed"])
+def test_a_heading_that_only_coasts_on_is_not_taken_to_obey(actuator):
+    run = Run(Heading, [0, 0])
+    run.go(0.3, [0, 3])
+    run.fault(0.9, actuator=actuator)
+    assert "does not follow turn" in run.loop.reason

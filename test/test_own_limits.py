@@ -20,6 +20,7 @@ from deepc_ros.library.quirks import Quirks
 from deepc_ros.plants.linear import random_plant
 from deepc_ros.report.verdict import assess
 from deepc_ros.runtime.collecting.excitation import excitation
+from deepc_ros.runtime.sending.acting import Acting
 
 U = excitation("uniform", 1000, 1, (1, 12), 0)[:, 0]
 
@@ -218,3 +219,71 @@ def test_a_plan_within_a_motors_limit_is_the_optimum(last, solver):
 
     best = minimize(cost, np.full(8, last), constraints={"type": "ineq", "fun": room}, tol=1e-12)
     assert plan.u[:, 0] == pytest.approx(best.x, abs=1e-4)
+
+
+def braking_base(seed=0):
+    """Return one that speeds up at 0.3 m/s2, and brakes at 2."""
+    robot = Base(seed)
+
+    def actuator(u):
+        up = np.where(robot.received >= 0, 0.3, 2.0)
+        return robot.received + np.clip(u - robot.received, (up - 2.3) * DT, up * DT)
+
+    robot.actuator = actuator
+    return robot
+
+
+@pytest.mark.slow
+def test_a_base_that_brakes_far_harder_than_it_speeds_up_gets_no_cap_and_brakes_in_full():
+    library, robot = collected(Base, braking_base(1)), braking_base()
+    loop = ControlLoop.from_library(Config(Base.parameters), library)
+    for side in (1, -1):
+        speeds = side * drive(loop, robot, [0.7 * side, 0], 8)[:, 0]
+        assert (speeds.max(), speeds[-1]) == pytest.approx((0.7, 0.7), abs=0.03)
+        speeds = side * drive(loop, robot, [0.1 * side, 0], 3)[:, 0]
+        assert (speeds[14] < 0.16, speeds.min() > 0.04) == (True, True)
+
+
+def test_a_whole_number_moves_under_a_limit_of_less_than_one_a_tick():
+    acting = Acting([OwnLimit(rise=0.4, fall=0.4)])
+    v = acting.of(np.zeros(1))
+    for _ in range(10):
+        v = acting.of(np.rint(acting.rounded(v + 0.4, [0])))
+    assert v == pytest.approx(4)
+
+
+@pytest.mark.slow
+def test_a_top_speed_is_no_fault_on_a_coarse_sensor_and_is_named():
+    robot, loop = (
+        limited(Base, cap=0.55),
+        ControlLoop.from_library(Config(Base.parameters), library_with(Base)),
+    )
+    robot.sensor = lambda y: np.round(y / 0.04) * 0.04
+    drive(loop, robot, [0.8, 0], 10)
+    assert "top speed" in str(loop.last_tick.events)
+
+
+@pytest.mark.parametrize("moving", [False, True])
+def test_a_sensor_that_sticks_at_speed_does_not_let_it_run_away(moving):
+    robot, loop = Base(), ControlLoop.from_library(Config(Base.parameters), library_with(Base))
+    drive(loop, robot, [0.4, 0], 0.75 if moving else 4)
+    stuck, speeds = robot.y, []
+    robot.sensor = lambda y: stuck + robot.rng.normal(0, 1e-4, 2)
+    for _ in range(200):
+        robot.apply(loop.step(robot.measure(), [0.5, 0]))
+        speeds.append(robot.y[0])
+    assert (loop.state, speeds[-1] < 0.6) == ("running" if moving else "stopped", True)
+
+
+@pytest.mark.parametrize("rate_weight", [3, 3000])
+@pytest.mark.parametrize(
+    "actuator", [lambda u: 0.75 * u, lambda u: u - [0.25, 0]], ids=["weak", "load"]
+)
+def test_a_robot_that_answers_late_at_a_high_speed_is_not_taken_to_be_at_its_top(
+    rate_weight, actuator
+):
+    described = Config(Base.parameters | {"signals.drive.rate_weight": rate_weight})
+    robot, loop = Base(), ControlLoop.from_library(described, library_with(Base))
+    drive(loop, robot, [0.1, 0], 3)
+    robot.actuator = actuator
+    assert drive(loop, robot, [0.6, 0], 15)[-100:, 0] == pytest.approx(0.6, abs=0.01)

@@ -190,3 +190,34 @@ def test_feedback_on_a_signal_of_unknown_meaning_gets_a_warning():
     assert "signals.speed.rests_at" in Config(Plain.parameters | GAINS).warnings[0]
     assert not Config(Plain.parameters | GAINS | {"signals.speed.rests_at": "none"}).warnings
     assert not Config(Base.parameters | GAINS).warnings
+
+
+def test_after_a_stop_the_feedback_does_not_keep_what_follows_a_speeds_command():
+    run = Run(Plain, [0.4, 0], GAINS)
+    run.loop.safety.stop("a fault")
+    assert abs(run.go(5)[-1, 0]) < 0.02
+
+
+class Cart(Base):
+    lag = 3.0
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("declared", [False, True])
+def test_a_robot_that_would_coast_is_braked_first_unless_its_rest_is_declared(declared):
+    keys = {f"signals.{name}.rests_at": 0 for name in ("speed", "yaw_rate") if declared}
+    speeds = Run(Cart, [0.4, 0], keys, seconds=8).go(15, [0, 0])[:, 0]
+    assert (DT * speeds.sum() > 0.6, speeds.min() > -0.01) == (declared, True)
+
+
+@pytest.mark.slow
+def test_a_car_that_was_recorded_under_way_rests_too():
+    class Car(Base):
+        def apply(self, u):
+            super().apply(np.sign(u) * np.abs(u) ** [0.3, 1])
+
+    library = collected(Car, changes={"signals.drive.centre": 0.7, "signals.drive.amplitude": 0.2})
+    run = Run(Base, seconds=0)
+    run.robot, run.loop = Car(), ControlLoop.from_library(Config(Base.parameters), library)
+    run.go(4, [0.85, 0])
+    assert (run.go(4, [0, 0])[:, 0].min() >= 0, run.sent[-1][0]) == (True, 0)

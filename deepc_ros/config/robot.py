@@ -235,7 +235,7 @@ class Config:
             is_held &= bool(self.column(self.inputs, f"gains.{signal.name}", 0.0).any())
             if is_held and not signal.is_standard and self[f"{key}.rests_at"] is None:
                 yield (
-                    f"After a stop, safety.fall_back keeps {signal.name} at the value that it has. "
+                    f"After a stop, safety.fall_back may keep {signal.name} at the value it has. "
                     f'If it is a speed, set {key}.rests_at to 0.0, and otherwise to "none".'
                 )
 

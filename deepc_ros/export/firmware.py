@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import textwrap
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -63,6 +63,8 @@ def make_firmware(
     config.check_fit_for_control(library)
     if reasons := list(_refusals(library, config, real)):
         raise ConfigError(" ".join(reasons))
+    even = tuple(limit.even() for limit in library.quirks.limits)
+    library = replace(library, quirks=replace(library.quirks, limits=even))
     controller = Controller(library, config.settings(real_time=False), config["control.solver"])
     tables = make_tables(controller, config.column(config.inputs, "safe"), real)
     trial, duties = run_trial(controller, real), list(_duties(config, prefix))

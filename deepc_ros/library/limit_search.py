@@ -6,6 +6,7 @@ than from those that were sent, and no better if some of what the limit cuts off
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
 
@@ -28,10 +29,7 @@ _PRECISE = 2e-3  # Errors below this share of an output's spread are not told ap
 _STEPS = np.geomspace(0.004, 1, 12)  # Of an input's recorded range.
 _SHARES = (1.0, 0.3, 0.1)
 _LEAST_SHARE = 0.03
-_UNEVEN, _FASTER = (
-    (0.1, 0.2, 0.35),
-    3,
-)  # Logarithms by which one limit is lower, and the other higher.
+_UNEVEN = 9  # So many of those steps are paired. A higher limit is as good as none.
 _AS_GOOD = 0.01  # Errors that differ by this share are equal.
 _STRIDE, _CAP_STRIDE, _TRIES = 0.25, 0.03, 30  # First steps of a search, and tries for each number.
 _CAPS = (0.05, 0.1, 0.17, 0.25, 0.35)  # How far into the recorded range a cap may be.
@@ -100,27 +98,26 @@ class _Search:
         without = OwnLimit(limit.low, limit.high)
         grid = [(math.log(step), math.log(share)) for share in _SHARES for step in _STEPS]
         found = self._refined(made, grid, without, _STRIDE)
-        if found == without:
-            return without, found
         uneven = min((self._uneven(found, mirrored) for mirrored in (False, True)), key=self._error)
         found = uneven if self._error(uneven) < self._error(found) + math.log(_BETTER) else found
         plain = found._replace(share=1.0)
         return without, plain if self._error(plain) < self._error(found) + _AS_GOOD else found
 
     def _uneven(self, even: OwnLimit, mirrored: bool) -> OwnLimit:
-        """Return the best limit that differs between rising and falling."""
+        """Return the best limit that differs between rising and falling, or else `even`."""
 
         def made(logs: Sequence[float]) -> OwnLimit:
-            rise, fall, share = np.exp(logs) * [even.rise, even.fall, even.share]
-            share = float(np.clip(share, _LEAST_SHARE, 1))
-            return OwnLimit(even.low, even.high, float(rise), float(fall), share, mirrored)
+            rise, fall = (np.exp(logs[:2]) * (self._high - self._low)).tolist()
+            share = max(math.exp(min(logs[2], 0)), _LEAST_SHARE)
+            return OwnLimit(even.low, even.high, rise, fall, share, mirrored)
 
-        steps = [pair for x in _UNEVEN for pair in ((-x, _FASTER * x), (_FASTER * x, -x))]
-        grid = [(*pair, share) for pair in steps for share in {0.0, -math.log(even.share)}]
+        steps, shares = np.log(_STEPS[:_UNEVEN]), {0.0, math.log(even.share)}
+        grid = [(*pair, share) for pair in itertools.permutations(steps, 2) for share in shares]
         found = self._refined(made, grid, even, _STRIDE)
         if found == even:
             return even
-        there = np.log(np.divide(found[2:5], even[2:5]))  # Three numbers need a second start.
+        span = self._high - self._low  # Three numbers need a second start.
+        there = np.log([found.rise / span, found.fall / span, found.share])
         return self._refined(made, [tuple(there)], even, _STRIDE / 2)
 
     def _best_high(self, limit: OwnLimit) -> tuple[OwnLimit, OwnLimit]:

@@ -259,12 +259,13 @@ class ControlLoop(Loop):
         if self.applied.overridden:
             supervisor.excuse()
         fresh = self._renewal.is_due(y, self.sensors)
-        if fault := supervisor.check(window.latest, y, planner.target, self.commands.last, fresh):
+        event = supervisor.check(window.latest, y, planner.target, self.commands.last, fresh)
+        if event and event.response >= Response.STOP:
             self._joints.unwind(self.commands, self.commands.holds.tolist(), y, supervisor.loads)
         elif supervisor.misled:
             supervisor.correct(window, self._acting)
-            return planner.solve(y, d, self.solves, again=True)
-        return fault
+            return planner.solve(y, d, self.solves, again=True) or event
+        return event
 
     def _watch_feedback(self, y: Array, d: Array | None) -> Event | None:
         """The feedback too must leave a robot that does not obey it to the safe command."""
@@ -275,7 +276,9 @@ class ControlLoop(Loop):
         if self._has_leapt:  # On a sensor that is off, the feedback finds a new place to rest at.
             self.supervisor.excuse()
         fault = self.supervisor.check(state, y, target, self.commands.last, fresh)
-        return fault and Event(Kind.FEEDBACK_FAILED, earlier=self.reason, reason=fault)
+        if fault and fault.response >= Response.STOP:
+            return Event(Kind.FEEDBACK_FAILED, earlier=self.reason, reason=fault)
+        return None
 
     # The command, and the record.
 
@@ -311,6 +314,8 @@ class ControlLoop(Loop):
         wish = planner.next_command()
         if self._servos:
             wish = self._joints.bounded(wish, self.y, planner.ahead, supervisor.is_slow)
+        if self.commands.whole:
+            wish = self._acting.rounded(wish, self.commands.whole)
         if supervisor.restraining:
             wish = supervisor.restrain(wish, self.commands.last)
         return np.where(rest.inputs, rest.safe, wish) if rest.active else wish

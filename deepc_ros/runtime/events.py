@@ -88,6 +88,9 @@ class Kind(enum.Enum):
     LEAP_BELIEVED = WARN, "{name} leapt: from {before:.4g} to {after:.4g}. That is now believed"
     LEAP = STOP, _LEAPT
     LEAP_OF_A_SPEED = GIVE_UP, _LEAPT  # Feedback on it would drive off. The safe command stops it.
+    TOP_SPEED = WARN, (
+        "{name} does not reach its reference: it stays at {value:.3g}. That is taken for the "
+        "robot's top speed. If it can go faster, check its sensor")
     FROZEN = STOP, (
         _DISOBEYS + " is frozen at {value:.4g}: its sensor is stuck, or nothing moves. " + _LOOSEN)
     FROZEN_AT_REST = STOP, (

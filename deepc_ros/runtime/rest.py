@@ -12,7 +12,7 @@ import numpy as np
 
 from deepc_ros.arrays import Array
 from deepc_ros.config import Config
-from deepc_ros.library.drift import speeds
+from deepc_ros.library.drift import main_inputs, speeds
 from deepc_ros.library.library import Library
 from deepc_ros.runtime.events import Event, Kind
 from deepc_ros.runtime.feedback import Feedback
@@ -23,6 +23,8 @@ _STILL = 0.05  # In spreads: a mean within this may be a sensor's bias.
 _NOISE = 3.0  # Standard errors of that mean.
 _SLOWING = 0.25  # Of the two together, in a look: the least by which a stopping robot slows down.
 _LOOKS, _SHORTEST_LOOK = 2, 4  # Looks in a response time, and ticks in a look.
+_COASTS = 1.5  # Seconds. A robot that takes longer to respond would roll far, so the plan brakes it
+_BRAKED = 0.2  # to within this many spreads first.
 _DRIVEN = 0.2  # Tolerances from the safe command. Going back from there must change a speed.
 _NO_PART = 0.15  # With less than this share of the largest effect, an input does not steer.
 
@@ -32,6 +34,7 @@ class Rest:
 
     Attributes:
         values: Where each tracked output rests, `(p,)`. NaN if it has no such place.
+        stops_at: The same for the feedback after a stop, which must not keep a likely speed either.
         inputs: Those that get their `safe` value for it. The others steer an output that has none.
         is_whole: Whether that is all of them.
         is_possible: Whether the robot may be left to rest at all.
@@ -40,10 +43,14 @@ class Rest:
 
     def __init__(self, config: Config, library: Library, supervisor: Supervisor) -> None:
         places = np.array([signal.rests_at for signal in config.outputs], float)
-        self.values: Array = np.where(supervisor.tracked, places, math.nan)
         self.safe = config.column(config.inputs, "safe")
+        self.values: Array = np.where(supervisor.tracked, places, math.nan)
+        self.stops_at = np.where(
+            _likely_speeds(config, library) & supervisor.tracked, 0.0, self.values
+        )
         self._own = own = np.flatnonzero(np.isfinite(self.values))
         self._names = [config.outputs[i].name for i in own]
+        self._is_given = np.isfinite(config.column(config.outputs, "rests_at")[own]).all()
         feedback = Feedback(config)
         self.inputs = np.isfinite(self.safe) & ~_steering(library, supervisor.tracked, own)
         self.inputs &= bool(len(own)) and self._will_do(config, feedback, library, supervisor)
@@ -55,6 +62,8 @@ class Rest:
         self._still, self._driven = _STILL * spread, _DRIVEN * np.array(supervisor.tolerances)
         response = max(_response_time(each) or each.horizon for each in library.members)
         self._look = max(response // _LOOKS, _SHORTEST_LOOK)
+        coasts = _response_time(library) * config.dt > _COASTS or speeds(library)[own].any()
+        self._braked_to = _BRAKED * spread if coasts and not self._is_given else math.inf
         self.configure(config)
 
     def configure(self, config: Config) -> None:
@@ -90,6 +99,8 @@ class Rest:
         own = y[self._own]
         if self.active or self._is_held:
             self._stuck[own != self._stuck] = math.nan
+        elif np.any(np.abs(own - self.values[self._own]) > self._braked_to):
+            return None
         elif np.any(self.inputs & (np.abs(last - self.safe) > self._driven)):
             self._stuck = own
         self._distances.append(own - self.values[self._own])
@@ -123,13 +134,16 @@ class Rest:
     ) -> bool:
         """Say whether the safe values bring the robot to rest.
 
-        With no feedback, a `rests_at` that the user gave is enough. Otherwise the library must show
-        a robot that settles there under about that command: a drone's climb is a speed too.
+        With no feedback, it is enough that the user gave `rests_at`, or that they command a speed
+        of 0. Otherwise the library must show a robot that settles there under about that command:
+        a drone's climb is a speed too.
         """
         if feedback.bases or np.isnan(self.values[feedback.gains.any(axis=0)]).any():
             return False
-        is_given = np.isfinite(config.column(config.outputs, "rests_at")[self._own]).all()
-        if is_given and not feedback.exists:
+        stops = all(
+            config.inputs[i].is_speed and not self.safe[i] for i in np.flatnonzero(self.inputs)
+        )
+        if (self._is_given or stops) and not feedback.exists:
             return True
         if not all(map(_response_time, library.members)) and speeds(library)[self._own].any():
             return False
@@ -143,6 +157,17 @@ class Rest:
 def _response_time(library: Library) -> int:
     """Return it in ticks, or 0 if some output does not settle."""
     return library.tuning.response_steps if library.tuning else 0
+
+
+def _likely_speeds(config: Config, library: Library) -> np.ndarray:
+    """Say for each output of unknown meaning whether it settles on a speed's command."""
+    is_speed = np.array(
+        [x.is_speed and config[f"signals.{x.name}.safe"] == 0 for x in config.inputs]
+    )
+    is_open = [
+        not x.is_standard and config[f"signals.{x.name}.rests_at"] is None for x in config.outputs
+    ]
+    return is_open & is_speed[main_inputs(library)] & (speeds(library) == 0)
 
 
 def _steering(library: Library, tracked: np.ndarray, resting: np.ndarray) -> np.ndarray:

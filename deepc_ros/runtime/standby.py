@@ -74,7 +74,7 @@ class Standby:
             self._stopping = bool(rest)
             setpoint = np.where(tracked, y, self._centre)
             if rest:
-                setpoint = np.where(np.isnan(rest.values), setpoint, rest.values)
+                setpoint = np.where(np.isnan(rest.stops_at), setpoint, rest.stops_at)
             observer = self._supervisor.observer.at(np.concatenate([setpoint, measured[p:]]))
             at_rest = observer.complete(setpoint, ~tracked & ~feedback.gains.any(axis=0))
             centre = np.where(self._holds, last, observer.resting_input(at_rest))

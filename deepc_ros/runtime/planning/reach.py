@@ -41,7 +41,7 @@ class Reach:
         self._reach = np.maximum(effects.sum(axis=1) / np.where(speed, 2, 1), self._beyond)
 
         limits = library.quirks.limits
-        steps = np.array([limits[i].step if limits else np.inf for i in main_inputs(library)])
+        steps = np.array([limits[i].braking if limits else np.inf for i in main_inputs(library)])
         self._braked = own = np.flatnonzero((speed > 0) & np.isfinite(steps))
         deceleration = _BRAKING * speed[own] * steps[own]
         self._slowing = np.outer(np.arange(1, library.horizon + 1), np.sqrt(deceleration / 2))

@@ -10,9 +10,11 @@ import numpy as np
 from deepc_ros.arrays import Array
 from deepc_ros.library.own_limits import OwnLimit
 
+_AT_LIMIT = 0.99  # Of a limit, which a plan meets only to within rounding.
+
 
 class Acting:
-    """Follows the robot's limiters. A plan is within them, but the safe command may not be."""
+    """Follows the robot's limiters. The safe command may be beyond them, and so may a plan."""
 
     def __init__(self, limits: Sequence[OwnLimit]) -> None:
         self._limits = limits
@@ -26,6 +28,15 @@ class Acting:
         runs = [f.run([v], x) for f, v, x in zip(self._limits, u.tolist(), self._x, strict=True)]
         self._x = [x for _, x in runs]
         return np.array([v for (v,), _ in runs])
+
+    def rounded(self, wish: Array, whole: Sequence[int]) -> Array:
+        """Round these inputs onwards where a limit holds them back, or they might never move."""
+        wish = wish.copy()
+        for i in whole if self._limits else ():
+            lead = wish[i] - self._x[i]
+            if abs(lead) > _AT_LIMIT * self._limits[i].step / self._limits[i].share:
+                wish[i] = math.ceil(wish[i]) if lead > 0 else math.floor(wish[i])
+        return wish
 
     def clip_inputs(self, low: Array, high: Array) -> None:
         """Note that the robot's limiters are within these bounds, whatever was sent."""

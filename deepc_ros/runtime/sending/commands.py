@@ -22,11 +22,13 @@ class Commands:
         last: The last command. NaN marks an input that holds but has nothing to hold yet; no
             message may be sent for it.
         holds: Which inputs hold.
+        whole: Those that are sent as whole numbers.
     """
 
     def __init__(self, config: Config, types: Sequence[str] = ()) -> None:
         """`types` names each input's type in its message, such as "int16". Doubles by default."""
         self._coarse = [(i, kind) for i, kind in enumerate(types) if kind != "double"]
+        self.whole = [i for i, kind in self._coarse if kind != "float"]
         self._safe = config.column(config.inputs, "safe")
         self.last = config.column(config.inputs, "start")
         self._rest = self._safe  # The same, but with a place for an input that holds to go back to.

@@ -37,6 +37,7 @@ class Obedience:
         nearness: 1 or more if the push has had no answer. It may stay at 1 for `patience` ticks,
             and at 2 or more for half as long.
         restrains: Whether the command should be pushed no further.
+        is_topped: Whether the robot is at its top speed, and a push has had no answer.
         came_back: Whether the load has just vanished in the middle of such a push.
     """
 
@@ -52,7 +53,7 @@ class Obedience:
         self.direction = self.push = self.answer = self.nearness = 0.0
         self._asked = self._done = self._least_done = self._evidence = 0.0
         self._age = self._ticks = self._strain = 0  # Of the push, of suspicion, and at a limit.
-        self.came_back = self.restrains = False
+        self.came_back = self.restrains = self.is_topped = False
         self._unanswered = [0.0] * _SUDDEN  # The latest loads' sizes, or 0 if there was no push.
 
     @property
@@ -70,7 +71,8 @@ class Obedience:
             if saturation.direction or saturation.is_slow:
                 self._forget()
                 return None
-        if not (self.direction or self._strain or abs(load) > _QUIET * tolerance):
+        self.is_topped &= saturation.is_at_top
+        if not (self.direction or self._strain or self.restrains or abs(load) > _QUIET * tolerance):
             return None
         doubt = limits.observer.doubt(i, seen.estimates)
         self.came_back = limits.crisp[i] and abs(load) + doubt < max(self._unanswered) / 2
@@ -80,27 +82,45 @@ class Obedience:
         self._unanswered = [*self._unanswered[1:], abs(load) * pushed]
         if not self.direction:
             self._unanswered = [0.0] * _SUDDEN
-        if saturation.is_at_top and self.answer > -enough:
-            self.restrains = self.push > _PUSH * tolerance
+        if saturation.is_at_top and self.answer > -2 * enough:  # It may have begun on noise.
+            is_pushed = self.push > _PUSH * tolerance
+            self.is_topped |= is_pushed and self._age > _LATE + limits.patience[i]
+            self.is_topped |= (
+                saturation.has_settled and saturation.way * (seen.u[i] - saturation.enough) > 0
+            )
+            self.restrains = is_pushed or self.is_topped
             self.nearness, self._evidence, self._ticks, self._strain = 0.0, 0.0, 0, 0
             return None
+        self.is_topped = False
+        return self._event(seen, limits) if self._disobeys(seen, limits, doubt) else None
 
-        size, (low, high) = abs(load) - doubt, limits.edges[i]
-        at_limit = seen.u[i] > high if load < 0 else seen.u[i] < low
-        self.nearness = max(0.0, min(size, self.push / _PUSH) / tolerance)
+    def restrained(self, wish: float, last: float) -> float:
+        """Return `wish`, but with no further push if that has had no answer.
+
+        At its top speed the robot gets no more than its reference needs. If it is really the sensor
+        that is stuck, the robot then does what it would with no controller.
+        """
+        if self.is_topped:
+            way, most = self.saturation.way, self.saturation.enough
+        else:
+            way, most = self.direction * self.restrains, last
+        return most if way * (wish - most) > 0 else wish
+
+    def _disobeys(self, seen: Seen, limits: Thresholds, doubt: float) -> bool:
+        i = self._i
+        load, (low, high), overload = seen.loads[i], limits.edges[i], limits.overload[i]
+        size, at_limit = abs(load) - doubt, seen.u[i] > high if load < 0 else seen.u[i] < low
+        self.nearness = max(0.0, min(size, self.push / _PUSH) / limits.tolerance[i])
         if self.direction and at_limit:
-            self.nearness = max(self.nearness, size / limits.overload[i])
+            self.nearness = max(self.nearness, size / overload)
         suspect = self.restrains = self.nearness >= 1
         self._ticks = self._ticks + 1 if suspect else 0
         self._evidence = self._evidence + min(self.nearness, _MOST_EVIDENCE) if suspect else 0.0
         # Noise may hide an overload at any one tick, but not at most ticks of a long while.
-        self._strain = max(
-            0, self._strain + (1 if at_limit and abs(load) > limits.overload[i] else -1)
-        )
+        strains = at_limit and abs(load) > overload and not self.saturation.has_closed(seen, limits)
+        self._strain = max(0, self._strain + (1 if strains else -1))
         is_strained = self._strain > _STRAIN * limits.recorded.period
-        if is_strained or (self.overdue and self._evidence > limits.patience[i]):
-            return self._event(seen, limits)
-        return None
+        return is_strained or (self.overdue and self._evidence > limits.patience[i])
 
     def _follow_push(self, asked: float, load: float, is_loaded: bool, enough: float) -> None:
         """A new push begins when the load turns, and whenever the robot has answered `enough`."""

@@ -19,6 +19,7 @@ class Seen:
         y, reference: This tick's, `(p,)`.
         recent: The last few `y` that were fresh.
         ticks: How many ticks those span.
+        earlier: `y` as it was a few periods ago.
         u: The last command, as it reached the robot.
         estimates, loads: All that the `LoadObserver` gives, and its load on each input.
         fresh: Whether every output has a new value. An old one cannot show an answer.
@@ -28,6 +29,7 @@ class Seen:
     reference: Array
     recent: Sequence[Array]
     ticks: int
+    earlier: Array
     u: list[float]
     estimates: list[float]
     loads: list[float]

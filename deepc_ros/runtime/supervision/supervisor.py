@@ -20,6 +20,7 @@ from deepc_ros.runtime.supervision.stability import Divergence, Oscillation, Tre
 from deepc_ros.runtime.supervision.thresholds import Recorded, Thresholds
 
 _FROZEN = 4  # Equal measurements in a row.
+_PERIODS = 4  # For which it is remembered where the outputs were.
 _WOUND_UP = 0.5  # Of the way to a stop.
 
 
@@ -42,6 +43,7 @@ class Supervisor:
         self._divergence = Divergence()
         self.leaps = Leaps(recorded)
         self._recent: deque[Array] = deque(maxlen=_FROZEN)
+        self._earlier: deque[Array] = deque(maxlen=_PERIODS)
         self._when: deque[int] = deque(maxlen=_FROZEN)
         self._loads: deque[list[float]] = deque(maxlen=library.past)
         self._ticks, self._peaks = 0, [0.0] * library.m
@@ -71,6 +73,7 @@ class Supervisor:
         self.restraining = self.misled = False
         self._recent.clear()
         self._when.clear()
+        self._earlier.clear()
         self._loads.extend([[0.0] * len(self._inputs)] * self._recorded.past)
 
     def excuse(self) -> None:
@@ -89,25 +92,33 @@ class Supervisor:
         if fresh or not self._recent:
             self._recent.append(y)
             self._when.append(self._ticks)
-        span, limits = self._ticks - self._when[0], self._limits
-        seen = Seen(y, reference, self._recent, span, u, estimates, loads, fresh)
-        for each in self._quick if self._ticks % self._recorded.period else self._all:
+        if (is_slow_tick := not self._ticks % self._recorded.period) or not self._earlier:
+            self._earlier.append(y)
+        past, limits = (self._recent, self._ticks - self._when[0], self._earlier[0]), self._limits
+        seen = Seen(y, reference, *past, u, estimates, loads, fresh)
+        for each in self._all if is_slow_tick else self._quick:
             if event := each.check(seen, limits):
                 break
         self.restraining = self.misled = False
         for i, watch in enumerate(self._inputs):
-            if watch.direction or watch.came_back or watch.saturation.direction:
+            if watch.direction or watch.restrains or watch.came_back or watch.saturation.direction:
                 self._peaks[i] = max(self._peaks[i], watch.nearness)
                 self.restraining |= watch.restrains
                 self.misled |= watch.came_back or bool(watch.saturation.direction)
         if event and each in self._inputs and self._oscillation.nearness:  # The likelier cause.
             return Event(Kind.OSCILLATION, **event.details)
-        return event
+        return event or (self._top_speed(y) if self.restraining else None)
+
+    def _top_speed(self, y: Array) -> Event | None:
+        for (j, _), watch in zip(self._limits.moves, self._inputs, strict=True):
+            if watch.is_topped:
+                return Event(Kind.TOP_SPEED, name=self._limits.config.outputs[j].name, value=y[j])
+        return None
 
     def restrain(self, wish: Array, last: Array) -> Array:
         """Return `wish`, but with no further push on an input whose push has had no answer."""
-        direction = np.array([watch.direction * watch.restrains for watch in self._inputs])
-        return np.where(direction * (wish - last) > 0, last, wish)
+        limited = zip(self._inputs, wish.tolist(), last.tolist(), strict=True)
+        return np.array([watch.restrained(value, before) for watch, value, before in limited])
 
     @property
     def tolerances(self) -> list[float]:
@@ -148,8 +159,7 @@ class Supervisor:
     def suspects_fault(self) -> bool:
         """Whether an input's answer is overdue, other than as part of an oscillation."""
         overdue = self.restraining and any(
-            watch.overdue or (watch.restrains and watch.saturation.is_at_top)
-            for watch in self._inputs
+            watch.overdue or watch.is_topped for watch in self._inputs
         )
         return overdue and not self._oscillation.nearness
 

@@ -8,6 +8,7 @@ from deepc_ros.arrays import Array
 from deepc_ros.config import Config
 from deepc_ros.control.controller import Controller
 from deepc_ros.control.defaults import tracking_weights
+from deepc_ros.library.drift import speeds
 from deepc_ros.library.effect import unreduced_rows
 from deepc_ros.library.library import Library
 from deepc_ros.library.load_observer import usual_changes
@@ -33,6 +34,7 @@ class Recorded:
         input_spread, spread: Those of the inputs, and of the outputs.
         input_mean, mean: Their means.
         effects: What a unit step on each input does in a horizon, in spreads, `(p, m)`.
+        drifts: Whether each output goes on under a constant input, as a position does.
         changes: The usual change of each output in a tick.
         intervals: The ticks from one value of each output to the next.
         paces: How far each output usually moves in a tick.
@@ -48,6 +50,7 @@ class Recorded:
         self.input_spread, self.spread = spread[inputs], spread[outputs]
         self.input_mean, self.mean = (library.scaling.centre[kind] for kind in (inputs, outputs))
         self.effects = library.response[-1] / self.spread[:, None]
+        self.drifts: list[bool] = (speeds(library) > 0).tolist()
         self.changes, self.past = changes[outputs], library.past
         self.intervals = np.array(library.quirks.intervals or 1.0)
         self.paces: list[float] = (self.changes / np.sqrt(self.intervals)).tolist()
