@@ -185,7 +185,7 @@ def report(outcomes: list[Outcome]) -> list[bool]:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("--robots", type=int, default=300, help="how many")
-    parser.add_argument("--first", type=int, default=1000, help="the seed of the first")
+    parser.add_argument("--first", type=int, default=3000, help="the seed of the first")
     args = parser.parse_args()
     with ProcessPoolExecutor() as pool:
         outcomes = list(pool.map(trial, range(args.first, args.first + args.robots)))

@@ -253,3 +253,8 @@ def test_a_heading_that_only_coasts_on_is_not_taken_to_obey(actuator):
     run.go(0.3, [0, 3])
     run.fault(0.9, actuator=actuator)
     assert "does not follow turn" in run.loop.reason
+
+
+@pytest.mark.slow
+def test_a_slow_base_that_is_still_regaining_its_speed_after_a_sill_goes_on():
+    assert healthy.trial(1245).stop == ""

@@ -70,6 +70,7 @@ class Leaps:
     def restart(self) -> None:
         self._y: list[float] = []
         self._motions = [0.0] * len(self._least)
+        self._gaps: list[Array] = []  # From the last believed `y`, at each tick of a leap.
         self.ticks = self._elapsed = 0
 
     def judge(self, leapt: list[int], y: Array, setting: Setting) -> Event:
@@ -80,6 +81,11 @@ class Leaps:
         # A speed that drops may have met a sill. It gets as long to come back as a late sensor.
         rests_at = np.array(self._limits.rests_at)[leapt]
         has_dropped = np.all(np.abs(y[leapt] - rests_at) < np.abs(before[leapt] - rests_at))
+        # It is coming back if it has gained more than noise in the second half of that wait.
+        self._gaps[self.ticks - 1 :] = [np.abs(y - before)]
+        gained = self._gaps[len(self._gaps) // 2] - self._gaps[-1]
+        if has_dropped:
+            large = [i for i in large if gained[i] <= self._scale * self._least[i]]
         if not setting.in_control:
             kind = Kind.LEAP_BELIEVED
         elif self.ticks <= config["safety.ride_ticks"] or (has_dropped and setting.may_wait):
