@@ -12,6 +12,7 @@ from disobedient import DT, POSE, Arm, Base, Heading, collected
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import minimize
+from scipy.signal import lfilter
 
 from deepc_ros import Config, Controller, ControlLoop, Library, Recording, Settings
 from deepc_ros.library.limit_search import find_limits
@@ -20,6 +21,7 @@ from deepc_ros.library.quirks import Quirks
 from deepc_ros.plants.linear import random_plant
 from deepc_ros.report.verdict import assess
 from deepc_ros.runtime.collecting.excitation import excitation
+from deepc_ros.runtime.planning.reach import Reach
 from deepc_ros.runtime.sending.acting import Acting
 
 U = excitation("uniform", 1000, 1, (1, 12), 0)[:, 0]
@@ -287,3 +289,13 @@ def test_a_robot_that_answers_late_at_a_high_speed_is_not_taken_to_be_at_its_top
     drive(loop, robot, [0.1, 0], 3)
     robot.actuator = actuator
     assert drive(loop, robot, [0.6, 0], 15)[-100:, 0] == pytest.approx(0.6, abs=0.01)
+
+
+def test_an_output_that_settles_late_in_the_horizon_is_not_braked_like_a_position():
+    rng = np.random.default_rng(0)
+    u = rng.uniform(-1, 1, (1500, 1))
+    y = lfilter([0, 0.04], [1, -1.6, 0.64], u, axis=0) + rng.normal(0, 1e-3, u.shape)
+    library = Library.build([Recording(u, y, dt=DT)], past=6, horizon=20)
+    library = replace(library, quirks=Quirks((OwnLimit(rise=0.02, fall=0.02, share=0.2),)))
+    reach = Reach(Controller(library, Settings(input_min=-1, input_max=1)))
+    assert np.all(reach.within(np.array([0.9]), np.zeros(1), None) == 0.9)

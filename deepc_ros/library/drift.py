@@ -16,9 +16,12 @@ def main_inputs(library: Library) -> Rows:
     return np.argmax(np.abs(library.response[-1]) * library.scaling.spread[: library.m], axis=1)
 
 
-def speeds(library: Library) -> Array:
-    """Return how far each output drifts in a tick, for a unit of that input; 0 if it settles."""
+def speeds(library: Library, least: float = _DRIFTS) -> Array:
+    """Return how far each output drifts in a tick, for a unit of that input.
+
+    That is 0 if it settles: if late in the horizon it has under `least` of its mean speed.
+    """
     response = np.abs(library.response[:, np.arange(library.p), main_inputs(library)])
     half = library.horizon // 2
     late = (response[-1] - response[half - 1]) / (library.horizon - half)
-    return np.where(late * library.horizon > _DRIFTS * response[-1], late, 0.0)
+    return np.where(late * library.horizon > least * response[-1], late, 0.0)

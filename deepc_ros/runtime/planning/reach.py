@@ -20,6 +20,7 @@ _BEYOND = 1.0  # In spreads: how far ahead of the last plan the reference may be
 _FAR = 2.0  # In reaches.
 _PART = 0.5  # An input with less than this share of the largest effect may have none at all.
 _BRAKING = 0.8  # Of the robot's own limit. The rest is for its delay, and for corrections.
+_STEADY = 0.9  # Of its mean speed. An output that has slowed more by itself needs no braking.
 _NO_LIMIT = 1e100
 
 
@@ -42,7 +43,7 @@ class Reach:
 
         limits = library.quirks.limits
         steps = np.array([limits[i].braking if limits else np.inf for i in main_inputs(library)])
-        self._braked = own = np.flatnonzero((speed > 0) & np.isfinite(steps))
+        self._braked = own = np.flatnonzero((speeds(library, _STEADY) > 0) & np.isfinite(steps))
         deceleration = _BRAKING * speed[own] * steps[own]
         self._slowing = np.outer(np.arange(1, library.horizon + 1), np.sqrt(deceleration / 2))
         near = self._reach.copy()  # Within half a horizon, a plan can see that it has to brake.
