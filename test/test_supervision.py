@@ -343,6 +343,13 @@ def test_random_plants_are_stopped_when_faulty_and_not_when_healthy(seed):
 
 
 @pytest.mark.slow
+def test_a_load_that_is_only_an_error_beyond_the_recording_is_no_strain():
+    subject = make_subject(2014)
+    controller = Controller(subject.library, subject.config.settings(real_time=False))
+    assert [faults.healthy_run(subject, controller, (2014, run))[0] for run in (1, 2)] == ["", ""]
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("sensor", [np.positive, off], ids=["noise", "zeros"])
 def test_a_library_from_dead_motors_is_refused_unless_it_is_allowed(sensor, tmp_path):
     robot = Base()

@@ -16,7 +16,7 @@ _LOAD_SIZE = 3.0  # In an input's spreads.
 _LOAD_STEPS = (1.0, 0.3, 0.1, 0.03, 0.01)  # How fast a load may change, in spreads per tick.
 _QUIET = 0.08  # Each input gets the quickest estimate with no more noise than this, in spreads ...
 _NEARLY = 1.3  # ... or than this many times that of the quietest.
-_DOUBT = 1.5  # An estimate may be off by this many times its noise ...
+DOUBT = 1.5  # An estimate may be off by this many times its noise ...
 _EXTRAPOLATION, _RECORDED = 3.0, 2.0  # ... and this many more for each spread beyond those.
 
 
@@ -112,7 +112,7 @@ class LoadObserver:
         """
         m, noise = len(self.noise), self.noise.item(i)
         beyond = max(0.0, math.hypot(*estimates[3 * m :]) - _RECORDED)
-        return _DOUBT * noise + min(_EXTRAPOLATION * noise * beyond, abs(estimates[2 * m + i]))
+        return DOUBT * noise + min(_EXTRAPOLATION * noise * beyond, abs(estimates[2 * m + i]))
 
 
 def usual_changes(library: Library) -> Array:

@@ -10,6 +10,7 @@ import math
 
 import numpy as np
 
+from deepc_ros.library.load_observer import DOUBT
 from deepc_ros.runtime.events import Event, Kind
 from deepc_ros.runtime.supervision.saturation import Saturation
 from deepc_ros.runtime.supervision.seen import Seen
@@ -117,7 +118,9 @@ class Obedience:
         self._ticks = self._ticks + 1 if suspect else 0
         self._evidence = self._evidence + min(self.nearness, _MOST_EVIDENCE) if suspect else 0.0
         # Noise may hide an overload at any one tick, but not at most ticks of a long while.
-        strains = at_limit and abs(load) > overload and not self.saturation.has_closed(seen, limits)
+        # The rest of the doubt, which is for outputs beyond the recording, does not average out.
+        strains = at_limit and size + DOUBT * limits.observer.noise.item(i) > overload
+        strains = strains and not self.saturation.has_closed(seen, limits)
         self._strain = max(0, self._strain + (1 if strains else -1))
         is_strained = self._strain > _STRAIN * limits.recorded.period
         return is_strained or (self.overdue and self._evidence > limits.patience[i])
