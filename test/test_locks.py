@@ -30,7 +30,9 @@ def locks():
 @pytest.mark.parametrize(("first", "second"), [*itertools.product(["", "a", "b", "ab"], repeat=2)])
 def test_two_share_a_topic_only_with_joints_of_their_own(locks, first, second):
     assert locks(first).take() == ""
-    assert locks(second).take() == ("" if {first, second} == {"a", "b"} else "/arm")
+    shared = sorted(set(first) & set(second))
+    taken = f"{shared[0]} on /arm" if shared else "" if first and second else "/arm"
+    assert locks(second).take() == taken
 
 
 def test_the_topic_stays_locked_when_the_first_of_two_leaves(locks):

@@ -42,7 +42,8 @@ def test_controllers_share_a_topic_unless_they_have_the_same_joint(world, base, 
         status = world.status("running")
     assert "second publisher" not in status["message"]
     third = start("third", "b")
-    world.says(third, "/right already commands b on /joints")
+    # The lock may answer before DDS has found the other node, and it knows no names.
+    world.says(third, f"{'/right' if code else ''} already commands b on /joints")
     assert {each.name[0] for each in world.more(commands, 40) if each.velocity[0]} == {"a", "b"}
     assert not any("already commands" in each.output for each in both)
 

@@ -136,10 +136,10 @@ class Claim:
                 self._give_up(f"{other.node} already commands {both and both + ' on '}{topic}")
 
     def _try_to_begin(self, now: float) -> None:
-        if not (topic := self._locks.take()):
+        if not (taken := self._locks.take()):
             self.granted, self._granted_at, self._since = True, now, f"{time.time_ns():020d}"
         elif now > self._asked + _SILENCE:
-            self._give_up(f"another deepc_ros node here already commands {topic}")
+            self._give_up(f"another deepc_ros node here already commands {taken}")
         else:
             self._locks.release()
 

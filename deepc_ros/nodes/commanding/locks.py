@@ -20,10 +20,11 @@ class Locks:
         self._held: dict[str, socket.socket] = {}
 
     def take(self) -> str:
-        """Take each lock that is wanted and free. Return a topic that another node has, or ""."""
+        """Take each lock that is wanted and free. Return what another node has, or ""."""
         for topic, joints in self._wanted.items():
-            if not all(self._take(f"{topic} {joint}") for joint in sorted(joints)):
-                return topic
+            for joint in sorted(joints):
+                if not self._take(f"{topic} {joint}"):
+                    return f"{joint} on {topic}"
             if not self._take(topic, shared=bool(joints)):
                 return topic
         return ""
