@@ -90,7 +90,7 @@ def test_every_setting_can_be_given():
     own = {"weight": 2, "rate_weight": 3, "rate_max": 0.1, "reference": 0.05}
     shared = {"lambda_u": 4, "lambda_y": 5, "lambda_g": 6, "regulariser": "norm", "output_price": 7}
     shared |= {"offset_free": False, "terminal_weight": 0.5, "steps_per_solve": 2}
-    shared |= {"disturbance_future": "zero", "time_limit": 0.01, "output_weight": 8}
+    shared |= {"disturbance_future": "zero", "time_limit": 0.01, "output_weight": 8, "moves": 3}
     sides = {f"control.{k}_polytope.{v}": [1.0] for k in ("input", "output") for v in "ab"}
     settings = config(
         {f"signals.drive.{key}": value for key, value in own.items()}

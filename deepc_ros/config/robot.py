@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from deepc_ros.arrays import Array
+from deepc_ros.config.cautions import cautions
 from deepc_ros.config.messages import read_messages
 from deepc_ros.config.parameter_file import NODES, read_parameters
 from deepc_ros.config.scheduling import NOT_BOTH, check_schedule
@@ -18,9 +19,12 @@ from deepc_ros.config.signals import (
     Signal,
     check_input,
     check_reference_source,
+    check_silence,
     check_topics,
+    read_enable,
     read_signal,
     read_source,
+    safe_value,
 )
 from deepc_ros.config.values import (
     OPTION_PREFIX,
@@ -41,7 +45,7 @@ from deepc_ros.library.library import Library
 _TIMEOUT = 0.4  # Fast DDS can hold a publisher up for a third of a second when a node joins.
 _PLAIN_SETTINGS = (
     "lambda_u lambda_y lambda_g regulariser offset_free terminal_weight steps_per_solve "
-    "disturbance_future"
+    "disturbance_future moves"
 )
 
 
@@ -56,6 +60,7 @@ class Config:
         inputs, outputs, disturbances: The signals, in the order of the library's columns.
         applied: For each input, the signal of its `applied_from`, or None.
         followed: For each output, the signal of its `reference_from`, or None.
+        enable: The flag of `safety.enable_from`, or None.
         messages: The constants in what is sent.
     """
 
@@ -78,12 +83,14 @@ class Config:
         )
         for signal in self.inputs:
             check_input(signal, self._values)
+        check_silence(self.inputs)
+        self.enable = read_enable(self._values)
         self.applied = tuple(read_source(s, "applied_from", self._values) for s in self.inputs)
         self.followed = tuple(read_source(s, "reference_from", self._values) for s in self.outputs)
         for source in filter(None, self.followed):
             check_reference_source(source, self.inputs)
         self.messages = read_messages(self._values, self.inputs)
-        heard = (*self.measured, *filter(None, self.applied + self.followed))
+        heard = (*self.measured, *filter(None, (*self.applied, *self.followed, self.enable)))
         check_topics(self.inputs, heard, [message.topic for message in self.messages])
         check_schedule(self._values, self.measured)
         self._library_choices()
@@ -123,12 +130,17 @@ class Config:
             if name not in listed
         ]
         unused += stray_blocks(self.given, self.schema, listed)
-        return [*unused, *self._unstopped()]
+        return [*unused, *cautions(self._values, self.inputs, self.outputs, self.followed)]
 
     @property
     def measured(self) -> tuple[Signal, ...]:
         """The outputs, then the disturbances."""
         return self.outputs + self.disturbances
+
+    @property
+    def safe(self) -> Array:
+        """Each input's `safe_value`."""
+        return np.array([safe_value(signal, self._values) for signal in self.inputs])
 
     @property
     def input_spans(self) -> list[float]:
@@ -221,24 +233,6 @@ class Config:
             )
         return (np.reshape(a, (-1, n)), np.array(b)) if b else None
 
-    def _unstopped(self) -> Iterator[str]:
-        """Yield a warning for each way in which a speed may be kept when the robot should stop."""
-        for signal, source in zip(self.outputs, self.followed, strict=True):
-            key = f"signals.{signal.name}"
-            if source and signal.rests_at is not None and self[f"{key}.reference"] is None:
-                yield (
-                    f"{signal.name} has no reference, so it keeps its speed when {source.topic} "
-                    f"falls silent. For the robot to stop then, set {key}.reference to "
-                    f"{signal.rests_at}."
-                )
-            is_held = self["safety.fall_back"] and self[f"{key}.weight"] != 0
-            is_held &= bool(self.column(self.inputs, f"gains.{signal.name}", 0.0).any())
-            if is_held and not signal.is_standard and self[f"{key}.rests_at"] is None:
-                yield (
-                    f"After a stop, safety.fall_back may keep {signal.name} at the value it has. "
-                    f'If it is a speed, set {key}.rests_at to 0.0, and otherwise to "none".'
-                )
-
     def _library_choices(self) -> dict[str, Any]:
         choices = {
             name.removeprefix("library."): value
@@ -246,6 +240,7 @@ class Config:
             if name.startswith("library.") and value is not None
         }
         paper = choices.pop("method") == "paper"
+        choices.pop("period", None)
         if paper and ("ridge" in choices or not {"past", "horizon"} <= set(choices)):
             raise ConfigError(
                 'library.method "paper" chooses nothing: give library.past and library.horizon, '

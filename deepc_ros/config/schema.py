@@ -84,11 +84,12 @@ INPUT = (
     *_EVERY_SIGNAL,
     P("min", k.FINITE, "The lowest command that may be sent.", unset=REQUIRED, live=True),
     P("max", k.FINITE, "The highest command that may be sent.", unset=REQUIRED, live=True),
-    P("safe", k.either(k.FINITE, k.choice("hold")),
-      'What is sent on a fault and on exit: a value, or "hold" to keep the last command.',
-      unset=REQUIRED),
+    P("safe", k.either(k.FINITE, k.choice("hold", "silent")),
+      'What is sent on a fault and on exit: a value; "hold" to keep the last command; or "silent" '
+      "for nothing, if the receiver has a failsafe of its own or other masters.", unset=REQUIRED),
     P("start", k.either(k.FINITE, k.TEXT),
-      'The first command of an input that holds: a value, or the name of the output to copy.',
+      "The first command of an input that holds, such as a position: a value, or the name of the "
+      'output to copy. A "silent" input that has one holds too.',
       unset='required with "hold"'),
     P("rate_max", k.POSITIVE_OR_INFINITE,
       "The largest change from one tick to the next. The safe command is exempt.", live=True),
@@ -139,6 +140,8 @@ OUTPUT = (
     P("reference_from.field", k.TEXT,
       "The number in its message. In a JointTrajectory, such as `positions[elbow]`.",
       unset="the output's"),
+    P("reference_from.rate_field", k.TEXT,
+      "The reference's change per second, in the same message. It is previewed as a ramp."),
     P("reference_from.timeout", k.POSITIVE,
       "Seconds without a message until the output goes back to its `reference`. With none, it "
       "stays where it is.", 0.5),
@@ -163,6 +166,9 @@ MESSAGE = (
 )
 
 COLLECT = (
+    P("collect.auto", k.FLAG,
+      "Whether to find the dwell, the length and the library's period from the robot's answer, "
+      "and to turn back before the outputs' limits.", False),
     P("collect.samples", k.integer(1, MOST_SAMPLES), "How many samples to record.", 1000),
     P("collect.excitation", k.choice("uniform", "prbs", "multisine"),
       "Random levels, random switching between two levels, or a smooth sum of sines.", "uniform"),
@@ -185,6 +191,9 @@ LIBRARY = (
     P("library.method", k.choice("auto", "paper"),
       '"auto" is `Library.from_data`, which chooses what is not given. "paper" is '
       "`Library.build`: it needs `past` and `horizon`, and every extension is off.", "auto"),
+    P("library.period", k.either(k.integer(1), k.choice("auto")),
+      'Ticks in one sample of the library, for a robot that is slow beside `rate`. "auto" chooses '
+      "it from the data.", unset='"auto" with `collect.auto`, or else 1'),
     P("library.past", k.integer(1), "Samples that fix the present state.", unset=CHOSEN),
     P("library.horizon", k.integer(1), "Samples that are planned ahead.", unset=CHOSEN),
     P("library.rank", k.either(k.integer(1), k.choice("auto", "knee", "full")),
@@ -234,6 +243,9 @@ CONTROL = (
     P("control.input_polytope.b", k.NUMBERS, "b in A u <= b.", live=True),
     P("control.output_polytope.a", k.NUMBERS, "A in A y <= b, row by row.", live=True),
     P("control.output_polytope.b", k.NUMBERS, "b in A y <= b.", live=True),
+    P("control.moves", k.integer(1),
+      "Plans each input from this many points over the horizon. Fewer points are faster.",
+      unset="every step is free", live=True),
     P("control.steps_per_solve", k.integer(1), "Commands sent from each plan.", 1, live=True),
     P("control.disturbance_future", k.choice("zero", "hold"),
       "What disturbances are expected to do over the horizon: become 0, or stay.",
@@ -264,6 +276,12 @@ SAFETY = (
     P("safety.enable_topic", k.TOPIC,
       "A Bool topic, such as a dead man's switch. The node pauses unless true keeps coming, within "
       "`safety.timeout`."),
+    P("safety.enable_from.topic", k.TOPIC,
+      "A topic on which the receiver says that it obeys this node. Until then, the node pauses."),
+    P("safety.enable_from.type", k.MESSAGE_TYPE, "Its message type.", "std_msgs/msg/Bool"),
+    P("safety.enable_from.field", k.TEXT, "The flag in its message.", "data"),
+    P("safety.enable_from.timeout", k.POSITIVE,
+      "Seconds without a message until the flag counts as false.", 1.5),
     P("safety.reference_timeout", k.POSITIVE,
       "Seconds without a reference, on `~/reference` or any `reference_from`, until that is a "
       "fault. Control then also waits for the first one."),

@@ -50,6 +50,8 @@ class Signal:
     timeout: float = math.inf
     check_stamps: bool = True
     rests_at: float | None = None
+    silent: bool = False  # An input that is sent only while this node is in charge.
+    rate_field: Field | None = None  # Where a reference's change per second is.
 
     @property
     def is_speed(self) -> bool:
@@ -84,10 +86,7 @@ def read_signal(name: str, values: Mapping[str, Any], timeout: float) -> Signal:
         value = values.get(f"signals.{name}.{key}")
         return default if value is None else value
 
-    try:
-        field = Field(get("field").strip())
-    except ConfigError as error:
-        raise ConfigError(f"signals.{name}.field: {error}") from None
+    field = _field(f"signals.{name}.field", values)
     kind = full_type(get("type"))
     low, high = get("min", -math.inf), get("max", math.inf)
     if not low < high:
@@ -96,14 +95,33 @@ def read_signal(name: str, values: Mapping[str, Any], timeout: float) -> Signal:
     timeout, check_stamps = get("timeout", timeout), get("check_stamps", True)
     signal = Signal(name, get("topic"), kind, field, low, high, angle, timeout, check_stamps)
     rests_at = get("rests_at", 0.0 if signal.is_speed else "none")
-    return signal if rests_at == "none" else replace(signal, rests_at=rests_at)
+    rests_at = None if rests_at == "none" else rests_at
+    return replace(signal, rests_at=rests_at, silent=get("safe") == "silent")
+
+
+def _field(key: str, values: Mapping[str, Any]) -> Field:
+    try:
+        return Field(values[key].strip())
+    except ConfigError as error:
+        raise ConfigError(f"{key}: {error}") from None
+
+
+def read_enable(values: Mapping[str, Any]) -> Signal | None:
+    """Return the flag of `safety.enable_from`, if there is one."""
+    name = "safety.enable_from"
+    topic, kind, timeout = (values[f"{name}.{key}"] for key in ("topic", "type", "timeout"))
+    field = _field(f"{name}.field", values)
+    if topic is None and (full_type(kind), field.path) != ("std_msgs/msg/Bool", "data"):
+        raise ConfigError(f"{name}.topic is missing. Give it, or remove enable_from.")
+    return topic and Signal(name, topic, full_type(kind), field, timeout=timeout)
 
 
 def read_source(signal: Signal, key: str, values: Mapping[str, Any]) -> Signal | None:
     """Return the topic under `signals.NAME.KEY`, with the signal's type and field or its own."""
     name = f"{signal.name}.{key}"
     own = {part: values[f"signals.{name}.{part}"] for part in ("topic", "type", "field")}
-    if not any(own.values()):
+    rate_key = f"signals.{name}.rate_field"
+    if not any(own.values()) and not values.get(rate_key):
         return None
     is_itself = own["topic"] == signal.topic and (key == "applied_from" or not own["field"])
     if own["topic"] is None or is_itself:
@@ -113,7 +131,8 @@ def read_source(signal: Signal, key: str, values: Mapping[str, Any]) -> Signal |
         )
     inherited = {"type": signal.type, "field": signal.field.path}
     merged = {f"signals.{name}.{part}": own[part] or inherited[part] for part in own}
-    return read_signal(name, merged, values.get(f"signals.{name}.timeout", signal.timeout))
+    source = read_signal(name, merged, values.get(f"signals.{name}.timeout", signal.timeout))
+    return replace(source, rate_field=_field(rate_key, values)) if values.get(rate_key) else source
 
 
 def check_reference_source(source: Signal, inputs: Sequence[Signal]) -> None:
@@ -124,6 +143,11 @@ def check_reference_source(source: Signal, inputs: Sequence[Signal]) -> None:
         )
     if source.type == TRAJECTORY:
         trajectory_column(source)
+        if source.rate_field:
+            raise ConfigError(
+                f"signals.{source.name}.rate_field is for a stream of single values. A "
+                "JointTrajectory is previewed from its points. Remove it."
+            )
 
 
 def trajectory_column(source: Signal) -> tuple[str, str]:
@@ -152,8 +176,10 @@ def check_input(signal: Signal, values: Mapping[str, Any]) -> None:
             f'{prefix}.start is missing. An input with safe: "hold" needs a first command to hold: '
             "give a value, or the name of the output that measures it."
         )
-    if safe != "hold" and start is not None:
-        raise ConfigError(f'{prefix}.start is only for an input with safe: "hold". Remove it.')
+    if isinstance(safe, float) and start is not None:
+        raise ConfigError(
+            f'{prefix}.start is only for an input with safe: "hold" or "silent". Remove it.'
+        )
     if isinstance(start, str) and start not in values["outputs"]:
         raise ConfigError(
             f"{prefix}.start is {start!r}, which is no output. {suggest(start, values['outputs'])}"
@@ -162,6 +188,28 @@ def check_input(signal: Signal, values: Mapping[str, Any]) -> None:
         raise ConfigError(
             f"{prefix}.base_topic is the input's own topic. Remap your controller to another one."
         )
+
+
+def safe_value(signal: Signal, values: Mapping[str, Any]) -> float:
+    """Return what an input rests at: its `safe`, or NaN if it holds.
+
+    A silent input that does not hold is taken to rest at 0, or as near to that as its limits allow.
+    """
+    safe, start = (values[f"signals.{signal.name}.{key}"] for key in ("safe", "start"))
+    if start is not None:
+        return math.nan
+    return min(max(0.0, signal.min), signal.max) if signal.silent else safe
+
+
+def check_silence(inputs: Sequence[Signal]) -> None:
+    """A message goes out whole, so one silent input would keep back the safe command of another."""
+    for quiet in (signal for signal in inputs if signal.silent):
+        for other in inputs:
+            if not other.silent and other.topic.lstrip("/") == quiet.topic.lstrip("/"):
+                raise ConfigError(
+                    f"{quiet.name} is silent, but {other.name} is in the same message and is not. "
+                    f'Give both safe: "silent", or neither.'
+                )
 
 
 def check_topics(

@@ -67,6 +67,7 @@ class Settings:
     steps_per_solve: int | None = None
     disturbance_future: str | None = None
     time_limit: float | None = None
+    moves: int | None = None
 
     def __post_init__(self) -> None:
         for field in fields(self):
@@ -86,7 +87,7 @@ def _checked(name: str, value: Any) -> Any:
     if name == "offset_free":
         _require(isinstance(value, bool | np.bool_), name, value, "True or False")
         return bool(value)
-    if name == "steps_per_solve":
+    if name in ("steps_per_solve", "moves"):
         _require(is_whole(value) and value >= 1, name, value, "a whole number, 1 or more")
         return int(value)
     if name.endswith("_polytope"):

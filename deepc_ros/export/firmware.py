@@ -66,7 +66,7 @@ def make_firmware(
     even = tuple(limit.even() for limit in library.quirks.limits)
     library = replace(library, quirks=replace(library.quirks, limits=even))
     controller = Controller(library, config.settings(real_time=False), config["control.solver"])
-    tables = make_tables(controller, config.column(config.inputs, "safe"), real)
+    tables = make_tables(controller, config.safe, real)
     trial, duties = run_trial(controller, real), list(_duties(config, prefix))
     files = render(tables, trial, config.dt, list(_comment(config, duties)), prefix)
     return Firmware(files, tables, check(library, tables, trial, files, prefix), duties)

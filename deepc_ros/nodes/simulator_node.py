@@ -32,7 +32,7 @@ class SimulatorNode(TickingNode):
         self._simulation = Simulation(config)
         self._listener = Listener(self, config.inputs)
         self._sender = Sender(self, config.measured)
-        self._command = config.column(config.inputs, "safe")
+        self._command = config.safe
         self._last_tick = math.nan
         self.log.info(f"Simulating {config['simulator.plant']} at {config.rate:g} Hz.")
         for topic in {signal.topic for signal in config.inputs + config.measured}:

@@ -43,7 +43,7 @@ class Rest:
 
     def __init__(self, config: Config, library: Library, supervisor: Supervisor) -> None:
         places = np.array([signal.rests_at for signal in config.outputs], float)
-        self.safe = config.column(config.inputs, "safe")
+        self.safe = config.safe
         self.values: Array = np.where(supervisor.tracked, places, math.nan)
         self.stops_at = np.where(
             _likely_speeds(config, library) & supervisor.tracked, 0.0, self.values
@@ -161,9 +161,7 @@ def _response_time(library: Library) -> int:
 
 def _likely_speeds(config: Config, library: Library) -> np.ndarray:
     """Say for each output of unknown meaning whether it settles on a speed's command."""
-    is_speed = np.array(
-        [x.is_speed and config[f"signals.{x.name}.safe"] == 0 for x in config.inputs]
-    )
+    is_speed = np.array([x.is_speed for x in config.inputs]) & (config.safe == 0)
     is_open = [
         not x.is_standard and config[f"signals.{x.name}.rests_at"] is None for x in config.outputs
     ]

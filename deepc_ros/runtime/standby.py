@@ -34,7 +34,7 @@ class Standby:
         self.bases = Sensors(self.feedback.bases, 0)
         self.active = self.given_up = False
         self.needs = np.flatnonzero(self.feedback.gains.any(axis=0)).tolist()  # These outputs.
-        self._holds = np.isnan(config.column(config.inputs, "safe"))
+        self._holds = np.isnan(config.safe)
         self._mean = library.scaling.centre[library.layout.kinds[2]]
         self._stopping = False
         centre = config.column(config.outputs, "centre")

@@ -29,7 +29,7 @@ class Experiment:
         self.bases, self.stabilised = self._feedback.bases, self._feedback.exists
         self._config = config
         self._low, self._high = config.column(inputs, "min"), config.column(inputs, "max")
-        self._holds = np.isnan(config.column(inputs, "safe"))
+        self._holds = np.isnan(config.safe)
         self.amplitude = self._amplitude()
         self._reach = (1 + _SLACK) * self.amplitude  # How far the commands go from the centre.
         self._has_started = False

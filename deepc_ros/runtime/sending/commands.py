@@ -29,7 +29,7 @@ class Commands:
         """`types` names each input's type in its message, such as "int16". Doubles by default."""
         self._coarse = [(i, kind) for i, kind in enumerate(types) if kind != "double"]
         self.whole = [i for i, kind in self._coarse if kind != "float"]
-        self._safe = config.column(config.inputs, "safe")
+        self._safe = config.safe
         self.last = config.column(config.inputs, "start")
         self._rest = self._safe  # The same, but with a place for an input that holds to go back to.
         self.holds = np.isnan(self._safe)

@@ -55,7 +55,7 @@ class Servo:
         )
         # A message goes out whole, and an input beside this one may need its safe value.
         self._may_be_unsent = all(
-            config[f"signals.{other.name}.safe"] == "hold"
+            config[f"signals.{other.name}.start"] is not None or other.silent
             for other in config.inputs
             if other.topic.lstrip("/") == signal.topic.lstrip("/")
         )

@@ -35,7 +35,7 @@ class Applied:
         self.ages = [math.inf] * len(self.signals)
         self.ignored = self.overridden = False
         self._values, self._fresh = [math.nan] * len(self.signals), [False] * len(self.signals)
-        self._safe = config.column(config.inputs, "safe")
+        self._safe = config.safe
         self._near = _NEAR * np.array(config.input_spans)
         self._sent: deque[Array] = deque(maxlen=_LONGEST_DELAY)
         self._earlier = self._safe

@@ -83,7 +83,7 @@ class Thresholds:
         factor, spread = self.factor, recorded.input_spread
         low, high = config.column(config.inputs, "min"), config.column(config.inputs, "max")
         half = (high - low) / 2
-        least = np.where(np.isnan(config.column(config.inputs, "safe")), 0.0, _LEAST_LOAD * half)
+        least = np.where(np.isnan(config.safe), 0.0, _LEAST_LOAD * half)
         tolerance = factor * np.clip(_LOAD * half, spread, np.maximum(_MOST_LOAD * spread, least))
         ringing = observer.ringing / _RINGING
         # An estimate that rings is wrong for up to half a window after each change of load.
