@@ -18,6 +18,7 @@ from deepc_ros.arrays import Array
 from deepc_ros.control.condensed import condense
 from deepc_ros.control.correction import Bounds, Correction
 from deepc_ros.control.limits import Limits, RateLimit
+from deepc_ros.control.moves import lines
 from deepc_ros.control.plan import Plan
 from deepc_ros.control.settings import Settings
 from deepc_ros.control.solvers.backend import Backend
@@ -52,8 +53,10 @@ class Law:
         condensed = condense(library, settings, extra_rate_weight)
         limits, sensitivity = condensed.limits, condensed.limited.sensitivity
         self._outputs, self._expansion = condensed.outputs, condensed.expansion
-        self._shape = library.horizon, library.m
-        self._inputs = inputs = library.horizon * library.m
+        at, self._horizon = condensed.points, library.horizon
+        self._lines = lines(library.horizon, at) if len(at) < library.horizon else None
+        self._shape = len(at), library.m
+        self._inputs = inputs = len(at) * library.m
 
         # Steps 1 and 2.
         self._gain = condensed.limited.gain
@@ -83,6 +86,8 @@ class Law:
         rows = (self._state_gain if is_state else self._gain).dot(x)
         if self._bounds.contain(rows):
             u = rows[: self._inputs].reshape(self._shape)
+            if self._lines is not None:
+                u = self._joined(u)
             return Plan(u, "solved", perf_counter() - start, self._predict, (x,))
         if not rows.dot(rows) < _HUGE:
             raise DataError("A value is NaN, infinite or absurdly large. Pass finite numbers.")
@@ -94,8 +99,18 @@ class Law:
         u = np.minimum(np.maximum(rows[: self._inputs], self._input_lower), self._input_upper)
         if self._rates:
             self._rates.clip_first(u, x)
-        seconds = perf_counter() - start
-        return Plan(u.reshape(self._shape), status, seconds, self._predict, (x, *solution))
+        u = u.reshape(self._shape)
+        if self._lines is not None:
+            u = self._joined(u)
+        return Plan(u, status, perf_counter() - start, self._predict, (x, *solution))
+
+    def _joined(self, u: Array) -> Array:
+        """Return the inputs at every step, from those at the points, free of rounding errors."""
+        assert self._lines is not None
+        m = self._shape[1]
+        return np.minimum(
+            np.maximum(self._lines.dot(u), self._input_lower[:m]), self._input_upper[:m]
+        )
 
     def _correct(self, rows: Array, start: float) -> tuple[str, Array, tuple[object, ...]]:
         """Try the attempts in turn. Return the status, the rows and the solution."""
@@ -122,7 +137,7 @@ class Law:
         y = self._outputs.gain @ (x if len(x) == len(self._expansion) else self._expansion @ x)
         if correction is not None and multipliers is not None:
             y += self._outputs.sensitivity @ correction.shift(multipliers)
-        return y.reshape(self._shape[0], -1)
+        return y.reshape(self._horizon, -1)
 
 
 def _input_costs(sensitivity: Array) -> tuple[float, float]:

@@ -21,30 +21,39 @@ class Affine(NamedTuple):
     gain: Array  # (quantities, n_x)
     sensitivity: Array  # (quantities, n_v)
 
+    def given(self, e: Affine) -> Affine:
+        """Return the same quantities, where e itself is `e.gain @ x + e.sensitivity @ e'`."""
+        return Affine(self.gain + self.sensitivity @ e.gain, self.sensitivity @ e.sensitivity)
 
-class Elimination:
-    """Trades g for the fewer unknowns v that the equalities A_x x + A_g g = 0 leave free:
+
+def solutions(A_x: Array, A_g: Array) -> Affine:
+    """Return P and Z, for which all that meets A_x x + A_g g = 0 is
 
         g = P x + Z v,    P = -pinv(A_g) A_x, (n_g, n_x),    Z = null(A_g), (n_g, n_v)
 
     Equalities that contradict each other are met as nearly as they can be.
     """
+    norms = np.linalg.norm(A_g, axis=1, keepdims=True)
+    norms = np.where(norms > 0, norms, 1.0)
+    left, values, right = np.linalg.svd(A_g / norms)
+    rank = np.count_nonzero(values > _DEPENDENT * values[0])
+    if rank == len(right):
+        raise ConfigError(
+            f"The hard equalities use up all {rank} directions of the library, and leave "
+            "none to plan with. Raise the rank, or give finite lambda_u and lambda_y."
+        )
+    P = -(right[:rank].T / values[:rank]) @ (left[:, :rank].T @ (A_x / norms))
+    return Affine(P, right[rank:].T)
+
+
+class Elimination:
+    """Trades g for the fewer unknowns v that the problem's equalities leave free."""
 
     def __init__(self, problem: Problem) -> None:
         self._n_x = n_x = problem.x.size
-        norms = np.linalg.norm(problem.equalities[:, n_x:], axis=1, keepdims=True)
-        rows = problem.equalities / np.where(norms > 0, norms, 1.0)
         self._map = None
-        if len(rows):
-            left, values, right = np.linalg.svd(rows[:, n_x:])
-            rank = np.count_nonzero(values > _DEPENDENT * values[0])
-            if rank == len(right):
-                raise ConfigError(
-                    f"The hard equalities use up all {rank} directions of the library, and leave "
-                    "none to plan with. Raise the rank, or give finite lambda_u and lambda_y."
-                )
-            particular = -(right[:rank].T / values[:rank]) @ (left[:, :rank].T @ rows[:, :n_x])
-            self._map = np.hstack([particular, right[rank:].T])
+        if len(problem.equalities):
+            self._map = np.hstack(solutions(*np.hsplit(problem.equalities, [n_x])))
 
     def __call__(self, functions: Array) -> Array:
         """Return functions of (x, g) as rows over (x, v)."""

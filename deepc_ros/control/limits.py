@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from deepc_ros.arrays import Array
 from deepc_ros.control.defaults import ranges
+from deepc_ros.control.moves import points
 from deepc_ros.control.problem import Problem, flat
 from deepc_ros.control.settings import Settings
 from deepc_ros.library.layout import Rows
@@ -21,7 +22,9 @@ _SOFTNESS = 1e-4  # Of an output limit that cannot be met, as a share of how fre
 
 @dataclass(frozen=True)
 class Limits:
-    """`lower <= rows z <= upper`. All planned inputs come first, then their changes and leads.
+    """`lower <= rows z <= upper`. First the inputs, then their changes and leads, then outputs.
+
+    Each kind has its rows point by point. Without `moves`, every step is a point.
 
     `rows` is `(limits, n_z)`, and the others have one value per row.
 
@@ -29,7 +32,7 @@ class Limits:
         size: How far each row usually moves, which sets its tolerance.
         slack_penalty: The cost of a squared excess; inf for a hard limit.
         on_output: Which rows may give way when nothing meets them all.
-        later: How many rows further down the same limit is one step later; 0 at the horizon's end.
+        later: How many rows further down the same limit is one point later; 0 at the horizon's end.
     """
 
     rows: Array
@@ -67,17 +70,16 @@ class RateLimit:
         self._bounds = np.asarray(settings.input_min), np.asarray(settings.input_max)
         self._last = slice((library.past - 1) * library.m, library.past * library.m)
         self._limited = np.isfinite(self._step)
-        self._rows = library.horizon * library.m + np.arange(np.count_nonzero(self._limited))
+        steps = points(library.horizon, settings.moves)
+        self._rows = len(steps) * library.m + np.arange(np.count_nonzero(self._limited))
         self._leads: list[tuple[Rows, int, Array, NDArray, float]] = []
-        leading, steps = _leading(library, settings), np.arange(library.horizon)
-        first, each_step = (
-            library.horizon * library.m + len(self._rows),
-            len(self._rows) + len(leading),
-        )
+        leading = _leading(library, settings)
+        first, each_step = len(steps) * library.m + len(self._rows), len(self._rows) + len(leading)
         for row, (i, limit) in enumerate(leading.items(), first):
             # The first lead, from the window and a first input; and how it fades if that stays.
             lead, fading = limit.leads(np.eye(library.past + 1))[-1], (1 - limit.share) ** steps
-            self._leads.append((row + each_step * steps, i, lead, fading, limit.step / limit.share))
+            own = row + each_step * np.arange(len(steps))
+            self._leads.append((own, i, lead, fading, limit.step / limit.share))
         self.exists = bool(self._leads) or bool(self._limited.any())
 
     def start_inside(self, rows: Array, x: Array) -> None:
@@ -110,22 +112,24 @@ def gather_limits(problem: Problem, library: Library, settings: Settings) -> Lim
 def _blocks(problem: Problem, library: Library, settings: Settings) -> Iterator[Limits]:
     inputs, outputs = ranges(settings, library, "input"), ranges(settings, library, "output")
     rate, slack_penalty = np.asarray(settings.rate_max), np.asarray(settings.output_price)
-    yield _block(problem.u, settings.input_min, settings.input_max, inputs, keep_all=True)
+    at = points(library.horizon, settings.moves)
+    yield _block(problem.u[at], settings.input_min, settings.input_max, inputs, keep_all=True)
     changes, sizes, leading = [problem.change], [inputs], _leading(library, settings)
     for i, limit in leading.items():
         leads = limit.leads(np.vstack([problem.x.u_ini[:, i], problem.u[:, i]]))
         changes.append(leads[library.past :, None])
         sizes.append(inputs[[i]])
     rate = np.r_[rate, [limit.step / limit.share for limit in leading.values()]]
-    yield _block(np.hstack(changes), -rate, rate, np.hstack(sizes))
-    yield _block(problem.y, settings.output_min, settings.output_max, outputs, slack_penalty)
+    yield _block(np.hstack(changes)[at], -rate, rate, np.hstack(sizes))
+    yield _block(problem.y[at], settings.output_min, settings.output_max, outputs, slack_penalty)
     for polytope, signals, size, cost in (
         (settings.input_polytope, problem.u, inputs, None),
         (settings.output_polytope, problem.y, outputs, slack_penalty.max()),
     ):
         if polytope:
             A, b = map(np.asarray, polytope)
-            rows = A @ signals.reshape(-1, A.shape[1], signals.shape[-1])
+            each_step = A.shape[1] == signals.shape[1]
+            rows = A @ (signals[at] if each_step else flat(signals)[None])
             yield _block(rows, -np.inf, b, np.abs(A) @ np.resize(size, A.shape[1]), cost)
 
 

@@ -44,6 +44,7 @@ class Settings:
         steps_per_solve: How many steps of each plan `step` applies: the paper's l.
         disturbance_future: Without a preview, disturbances become "zero" or "hold" their value.
         time_limit: Seconds after which a solve gives up.
+        moves: Each planned input is a line between this many points. By default every step is free.
     """
 
     output_weight: ArrayLike | None = None
