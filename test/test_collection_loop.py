@@ -221,3 +221,43 @@ def test_the_stabilising_feedback_acts_before_the_excitation_and_takes_the_short
     feedback = {"signals.drive.gains.speed": 1.0, "signals.speed.centre": -3.1}
     bench = collector(feedback | {"signals.speed.angle": True})
     assert bench.run(SETTLE, lambda y: [3.1]) == pytest.approx(2 * np.pi - 6.2)
+
+
+@pytest.mark.parametrize("left", [1, 20, 39])
+def test_a_missed_tick_near_the_end_does_not_fail_the_run(left):
+    bench = collector()
+    bench.run(SETTLE + 500 - left)
+    bench.skip(1)
+    bench.run(left)
+    bench.loop.leave()
+    assert (bench.loop.finished, bench.loop.failure, bench.loop.samples) == (True, "", 500)
+
+
+def held(changes):
+    bench = Bench(CollectionLoop(config(changes), hold=True), Unstable())
+    bench.run(SETTLE + 500)
+    assert bench.loop.finished and not bench.loop.failure
+    return bench
+
+
+def test_the_feedback_can_hold_the_robot_afterwards_and_nothing_more_is_recorded():
+    bench = held({"signals.drive.gains.speed": 2.0})
+    bench.skip(1)
+    last = bench.run(2000)[-1]
+    assert np.all(bench.run(2, not_a_number) == last)
+    bench.run(5)
+    assert (bench.loop.holding, bench.loop.source) == (True, "feedback")
+    assert np.abs(bench.seen[-1000:]).max() < 0.01
+    assert [len(recording) for recording in bench.loop.recordings()] == [500]
+
+
+@pytest.mark.parametrize(("sensor", "words"), [(silent, "stale"), (lambda y: y + 2, "outside")])
+def test_a_fault_ends_that_hold(sensor, words):
+    bench = held({"signals.drive.gains.speed": 2.0, "signals.speed.max": 1.0})
+    assert not bench.run(40, sensor)[25:].any()
+    assert words in bench.loop.failure and not bench.loop.holding
+
+
+def test_a_robot_with_no_feedback_is_not_held():
+    bench = held({"signals.drive.centre": 0.2})
+    assert not bench.run(5).any() and not bench.loop.holding

@@ -27,19 +27,28 @@ _PATIENCE = 3  # The robot is excited for at most this many times the ticks that
 class CollectionLoop(Loop):
     """Runs until `finished`, and sends the safe command from then on.
 
+    With `hold`, a robot that has `gains` or a `base_topic` stays under that feedback once the
+    collection has ended well. Its limits and sensors are still checked.
+
     Attributes:
         samples: How many useful samples there are, of the `wanted`.
         failure: Why it finished early; empty if it did not.
     """
 
     def __init__(
-        self, config: Config, earlier_samples: int = 0, *, types: Sequence[str] = ()
+        self,
+        config: Config,
+        earlier_samples: int = 0,
+        *,
+        types: Sequence[str] = (),
+        hold: bool = False,
     ) -> None:
         self.experiment = Experiment(config, earlier_samples)
         super().__init__(config, config.measured + self.experiment.bases, types)
         self.wanted: int = config["collect.samples"]
         self.samples = 0
         self.failure = ""
+        self._hold = hold and self.experiment.stabilised
         self._rows = np.empty((_PATIENCE * self.wanted, len(config.inputs + config.measured)))
         self._count = 0
         self._starts = [0]
@@ -51,7 +60,16 @@ class CollectionLoop(Loop):
 
     @property
     def finished(self) -> bool:
-        return bool(self.failure) or self.samples >= self.wanted or self.safety.latched
+        return bool(self.failure) or self._complete or self.safety.latched
+
+    @property
+    def holding(self) -> bool:
+        """Whether it has ended well, and the feedback holds the robot. A `failure` ends that."""
+        return self._hold and self._complete and not (self.failure or self.safety.latched)
+
+    @property
+    def _complete(self) -> bool:
+        return self.samples >= self.wanted
 
     def step(
         self,
@@ -80,7 +98,7 @@ class CollectionLoop(Loop):
         return self._step(self._arrivals(*groups), reached)
 
     def tick(self, now: float) -> Array:
-        if self.finished:
+        if self.finished and not self.holding:
             return self._conclude([Event(Kind.FINISHED)], self._safe_offer())
         return super().tick(now)
 
@@ -118,7 +136,7 @@ class CollectionLoop(Loop):
     def _offers(self, events: list[Event]) -> list[Source]:
         has_feedback = self.experiment.stabilised and gravest(events) <= Response.FILL
         return [
-            Source.PLAN,
+            *[Source.PLAN] * (not self._complete),
             Source.LAST_PLAN,
             *[Source.FEEDBACK] * has_feedback,
             *self._safe_offer(),
@@ -170,7 +188,7 @@ class CollectionLoop(Loop):
         length = self._count - self._starts[-1]
         if length:
             self._starts.append(self._count)
-        if length < _USEFUL_LENGTH:
+        if length < _USEFUL_LENGTH and not self._complete:
             self.samples -= length
 
     def _outside_limits(self, y: Array) -> Event | None:
@@ -183,6 +201,6 @@ class CollectionLoop(Loop):
         return None
 
     def _too_broken(self) -> Event | None:
-        if self._excited < len(self._rows):
+        if self._excited < len(self._rows) or self._complete:
             return None
         return Event(Kind.TOO_BROKEN, pieces=len(self._starts), missed=self.safety.missed)
