@@ -16,6 +16,7 @@ from deepc_ros.errors import ConfigError, DataError, DeepcError, suggest
 
 if TYPE_CHECKING:
     from deepc_ros.config import Config
+    from deepc_ros.data.recording import Recording
     from deepc_ros.library.library import Library
     from deepc_ros.readers.reading import Reading
     from deepc_ros.readers.selection import Selection, Source
@@ -51,11 +52,12 @@ def run(args: argparse.Namespace) -> int:
     except DeepcError:
         print(*reading.lines(), sep="\n", file=sys.stderr)  # They often hold the true cause.
         raise
-    verdict, predicted = judge(library, reading.recordings, config)
-    notes = [*reading.lines(), *_unused(reading, library)]
+    samples = library.in_samples(reading.recordings)
+    verdict, predicted = judge(library, samples, config)
+    notes = [*reading.lines(), *_unused(samples, library)]
     backup = verdict.kept_in(library).save(target)
     if report is not None:
-        write_report(report, library, reading.recordings, verdict, notes, predicted, reading)
+        write_report(report, library, samples, verdict, notes, predicted, reading)
     if args.json:
         paths = {"library": target, "report": report, "backup": backup}
         files = {key: path and str(path) for key, path in paths.items()}
@@ -185,9 +187,9 @@ def _library(args: argparse.Namespace, config: Config | None, reading: Reading) 
     return Library.build(reading.recordings, **choices)
 
 
-def _unused(reading: Reading, library: Library) -> list[str]:
+def _unused(samples: list[Recording], library: Library) -> list[str]:
     window = library.past + library.horizon + library.paired
-    short = sum(len(part) for part in reading.recordings if len(part) < window)
+    short = sum(len(part) for part in samples if len(part) < window)
     return [f"{short} of those kept are in segments too short for a window of {window}."] * bool(
         short
     )

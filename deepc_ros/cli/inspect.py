@@ -40,7 +40,8 @@ def run(args: argparse.Namespace) -> int:
 
         config = read_config(args.config, node="deepc_controller")
         config.check_fit_for_control(library)
-        timing, predicted = time_controller(library, config), forecast(library, config.settings())
+        timing = time_controller(library, config)
+        predicted = forecast(library, config.settings_for(library))
         summary["closed_loop"] = predicted.facts()
         summary["timing"] = vars(timing) | {"fast_enough": timing.fast_enough}
         if not args.json:
@@ -57,6 +58,7 @@ def facts(library: Library) -> dict[str, Any]:
     return {
         "samples": library.samples,
         "dt": library.dt,
+        "period": library.period,
         "past": library.past,
         "horizon": library.horizon,
         "rank": library.rank,

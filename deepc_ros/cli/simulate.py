@@ -70,7 +70,7 @@ def run(args: argparse.Namespace) -> int:
     config = config if own else config.changed({"simulator.plant": name})
     recordings = rehearsal.collect(config, own)
     library = config.build_library(recordings)
-    verdict, predicted = judge(library, recordings, config)
+    verdict, predicted = judge(library, library.in_samples(recordings), config)
     for lines in (library.describe(), verdict.lines(), predicted.lines() + predicted.warnings()):
         print(*lines, sep="\n", end="\n\n", flush=True)
 
@@ -87,7 +87,7 @@ def run(args: argparse.Namespace) -> int:
     if solves := loop.solves.count:
         mean, worst = 1e3 * loop.solves.total / solves, 1e3 * loop.solves.worst
         print(f"Step time: mean {mean:.3f} ms, worst {worst:.3f} ms.")
-    simulated = (library.samples + len(trace.u)) * config.dt
+    simulated = (sum(map(len, recordings)) + len(trace.u)) * config.dt
     print(f"Simulated {simulated:.0f} s of {name} in {time.perf_counter() - start:.1f} s.")
     if importlib.util.find_spec("matplotlib") is None:
         print("For a plot, install matplotlib.")

@@ -37,6 +37,7 @@ from deepc_ros.config.values import (
 from deepc_ros.control.choosing.schedule_design import design_along
 from deepc_ros.control.settings import Settings
 from deepc_ros.data.recording import Recording
+from deepc_ros.data.sampling import in_samples
 from deepc_ros.errors import ConfigError, LibraryError
 from deepc_ros.files import PathLike
 from deepc_ros.library.effect import inputs_have_effect
@@ -166,12 +167,12 @@ class Config:
         }
 
     def build_library(self, recordings: Sequence[Recording]) -> Library:
-        """Build the library that the `library.*` parameters ask for."""
+        """Build the library that the `library.*` parameters ask for, from recordings at `rate`."""
+        period = self["library.period"] if isinstance(self["library.period"], int) else 1
+        samples, choices = in_samples(recordings, period), self._library_choices()
         if self["library.method"] == "paper":
-            return Library.build(recordings, **self._library_choices())
-        library = design_along(
-            recordings, self.settings(real_time=False), **self._library_choices()
-        )
+            return Library.build(samples, **choices).with_period(period)
+        library = design_along(samples, self.settings(False, period), **choices).with_period(period)
         if (schedule := library.schedule) and self.measured[schedule.signal].angle:
             return replace(library, schedule=replace(schedule, angle=True))
         return library
@@ -217,10 +218,17 @@ class Config:
                 "control.adapt off."
             )
 
-    def settings(self, real_time: bool = True) -> Settings:
-        """Return the controller's settings. Off `real_time`, a solve has no time limit."""
+    def settings(self, real_time: bool = True, period: int = 1) -> Settings:
+        """Return the controller's settings, for a library with `period` ticks in a sample.
+
+        A solve must end within one tick. Off `real_time`, it has no time limit.
+        """
         limit = (self["control.time_limit"] or 0.7 * self.dt) if real_time else None
-        return Settings(time_limit=limit, **self._setting_values())
+        return Settings(time_limit=limit, **self._setting_values(period))
+
+    def settings_for(self, library: Library, real_time: bool = True) -> Settings:
+        """Return the settings of a controller on `library`."""
+        return self.settings(real_time, library.period)
 
     def polytope(self, kind: str) -> tuple[Array, Array] | None:
         """Return A and b of the "input" or "output" polytope, if there is one."""
@@ -252,8 +260,8 @@ class Config:
             choices["schedule"] = [each.name for each in self.measured].index(choices["schedule"])
         return choices
 
-    def _setting_values(self) -> dict[str, Any]:
-        rate_max = self.column(self.inputs, "rate_max", math.inf)
+    def _setting_values(self, period: int) -> dict[str, Any]:
+        rate_max = period * self.column(self.inputs, "rate_max", math.inf)
         reference = self.column(self.inputs, "reference")
         if np.isnan(reference).any() and not np.isnan(reference).all():
             name = self.inputs[int(np.isnan(reference).argmax())].name

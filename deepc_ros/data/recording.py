@@ -84,6 +84,11 @@ class Recording:
         """Return this recording with other values, of the same shape, for its disturbances."""
         return self._with(d=_samples(d, "d").reshape(self.d.shape))
 
+    def with_samples(self, u: Array, y: Array, d: Array, dt: float) -> Recording:
+        """Return a recording of the same signals, with these samples."""
+        names = {key: value for key, value in vars(self).items() if key.endswith("_names")}
+        return Recording(u, y, dt, d, **names)
+
     def _with(self, **samples: Array) -> Recording:
         other = object.__new__(Recording)
         vars(other).update(vars(self), **samples)

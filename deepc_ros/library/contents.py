@@ -26,6 +26,7 @@ class Contents:
         advice: That of the verdict on its data: empty if they are good, None if not judged.
         schedule: The libraries that control in its place, if it was made along a signal.
         quirks: The robot's own limits and its slow sensors.
+        period: The ticks in a sample, so dt = period / rate. All else counts in samples.
     """
 
     matrix: Array
@@ -42,6 +43,12 @@ class Contents:
     advice: tuple[str, ...] | None = None
     schedule: Schedule | None = None
     quirks: Quirks = field(default_factory=Quirks)
+    period: int = 1
+
+    @property
+    def rate(self) -> float:
+        """The ticks per second of the config that it is for."""
+        return self.period / self.dt
 
     @property
     def rank(self) -> int:

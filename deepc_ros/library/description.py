@@ -18,7 +18,7 @@ def describe(library: Contents) -> list[str]:
 
     facts = {
         **_signals(library),
-        "rate": f"{1 / dt:g} Hz (dt {dt:g} s)",
+        **_timing(library),
         "data": f"{library.samples} samples, as a {rows} x {library.columns} "
         f"{library.structure.capitalize()} matrix",
         "scaling": "each signal about its mean, by its spread"
@@ -56,6 +56,13 @@ def doubts(library: Contents) -> list[str]:
     if not advice:
         return []
     return ["The verdict on this library's data was poor:", *(f"- {text}" for text in advice)]
+
+
+def _timing(library: Contents) -> dict[str, str]:
+    if library.period == 1:
+        return {"rate": f"{library.rate:g} Hz (dt {library.dt:g} s)"}
+    period = f"{library.period} ticks in a sample (dt {library.dt:g} s)"
+    return {"rate": f"{library.rate:g} Hz", "period": period}
 
 
 def _schedule(schedule: Schedule) -> dict[str, str]:

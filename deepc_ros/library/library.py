@@ -10,6 +10,7 @@ from typing import Any
 
 from deepc_ros.arrays import Array, frozen
 from deepc_ros.data.recording import Recording
+from deepc_ros.data.sampling import in_samples
 from deepc_ros.errors import LibraryError
 from deepc_ros.files import PathLike
 from deepc_ros.library import building, library_file
@@ -114,6 +115,21 @@ class Library(Contents):
             self._response = frozen(self.step_response(self.horizon), "response")
         return self._response
 
+    def with_period(self, period: int) -> Library:
+        """Return this library for a loop that ticks `period` times in each of its samples."""
+        if schedule := self.schedule:
+            members = tuple(each.with_period(period) for each in schedule.libraries)
+            schedule = replace(schedule, libraries=members)
+        return replace(self, period=period, schedule=schedule)
+
+    def in_samples(self, recordings: Iterable[Recording]) -> list[Recording]:
+        """Return recordings in this library's samples. Any that is so already stays as it is."""
+        return [
+            sampled
+            for run in recordings
+            for sampled in in_samples([run], self.period if run.dt < 0.75 * self.dt else 1)
+        ]
+
     def step_response(self, steps: int) -> Array:
         """Return each output's change after a unit step on each input, `(steps, p, m)`."""
         inputs, _, outputs = self.layout.kinds
@@ -136,7 +152,7 @@ class Library(Contents):
     def check_matches(
         self, inputs: Sequence[str], outputs: Sequence[str], disturbances: Sequence[str], dt: float
     ) -> None:
-        """Raise unless the library was made for these signals, in this order, at this period."""
+        """Raise unless the library was made for these signals, in this order, and ticks of `dt`."""
         for kind, wanted, own, count in (
             ("inputs", inputs, self.input_names, self.m),
             ("outputs", outputs, self.output_names, self.p),
@@ -150,8 +166,8 @@ class Library(Contents):
                 )
         if not dt > 0:
             raise LibraryError(f"dt is {dt!r}. Give the period in seconds, above 0.")
-        if not abs(dt - self.dt) <= _RATE_TOLERANCE * self.dt:
+        if not abs(self.period * dt - self.dt) <= _RATE_TOLERANCE * self.dt:
             raise LibraryError(
-                f"The library was made at a rate of {1 / self.dt:g} Hz, but the config has "
+                f"The library was made at a rate of {self.rate:g} Hz, but the config has "
                 f"{1 / dt:g} Hz. Set that rate, or make a new library."
             )

@@ -115,10 +115,12 @@ def _checksum(values: Mapping[str, Any]) -> str:
 
 
 def _encode(library: Contents) -> dict[str, Any]:
+    needs_3 = library.quirks.limits or library.period > 1
     values = {
-        "format_version": 3 if library.quirks.limits else 2 if library.schedule else 1,
+        "format_version": 3 if needs_3 else 2 if library.schedule else 1,
         **{key: list(getattr(library, key)) for key in _NAMES},
-        "rate": f"{1 / library.dt:g} Hz",  # For people; `dt` is exact.
+        "rate": f"{library.rate:g} Hz",  # For people; `dt` is exact.
+        **({"period": library.period} if library.period > 1 else {}),
         **asdict(library.layout),
         "rank": library.rank,
         "samples": library.samples,
@@ -194,6 +196,7 @@ def _decode(values: Mapping[str, Any]) -> Contents:
         tuning=tuning,
         schedule=schedule,
         quirks=Quirks(limits, tuple(reals("sensor_intervals").tolist())),
+        period=values.get("period", 1),
         advice=tuple(values.get("advice", ())) if "verdict" in values else None,
         **{key: tuple(values.get(key, ())) for key in _NAMES},
     )
