@@ -1,4 +1,4 @@
-"""What the outputs should do: a setpoint, or a trajectory that is followed tick by tick."""
+"""What the outputs should do: a setpoint, a ramp, or a trajectory that is followed tick by tick."""
 
 from __future__ import annotations
 
@@ -31,6 +31,7 @@ class Reference:
         self._rows = self._given
         self._dt = config.dt
         self.trajectories: dict[int, Trajectory] = {}
+        self._rates: dict[int, float] = {}  # By output, the change per second of one on a ramp.
 
     def set(self, values: ArrayLike) -> None:
         """Take one value per output, or a trajectory: such a row for each coming tick."""
@@ -42,16 +43,21 @@ class Reference:
             )
         if not np.abs(rows).max() < ABSURD:
             raise DataError("The reference is NaN, infinite or absurdly large. Give finite values.")
-        self.changed |= rows.tobytes() != self._rows.tobytes()
+        self.changed |= rows.tobytes() != self._rows.tobytes() or bool(self._rates)
         self._rows, self._given = rows, rows[-1:]
         self.trajectories.clear()
+        self._rates.clear()
         self.age = 0.0
 
-    def set_output(self, index: int, value: float) -> None:
-        """Give one output a new setpoint. The others go on as they were."""
+    def set_output(self, index: int, value: float, rate: float = 0.0) -> None:
+        """Give one output a new setpoint, which moves on by `rate` per second. NaN is no rate."""
         if not abs(value) < ABSURD:
             raise DataError(f"The reference is {value}. Give a finite value.")
+        if abs(rate) >= ABSURD:
+            raise DataError(f"The reference's rate is {rate}. Give a finite value.")
         self.keep(index, value, given=True)
+        if abs(rate) > 0:
+            self._rates[index] = rate
         self.age = 0.0
 
     def keep(self, index: int, value: float, given: bool = False) -> None:
@@ -59,13 +65,14 @@ class Reference:
         self._given, self._rows = self._given.copy(), self._rows.copy()
         self._given[:, index], self._rows[:, index] = value if given else math.nan, value
         self.trajectories.pop(index, None)
+        self._rates.pop(index, None)
         self.changed = True
 
     def present(self, index: int, seconds: float = 0.0) -> float:
         """Return an output's reference now, or a little later. NaN if it has none yet."""
         if index in self.trajectories:
             return float(self.trajectories[index].ahead(np.array([seconds]))[0])
-        return float(self._rows[0, index])
+        return float(self._rows[0, index]) + self._rates.get(index, 0.0) * seconds
 
     def follow(self, index: int, trajectory: Trajectory) -> None:
         """Put one output on a trajectory, from its present reference."""
@@ -84,7 +91,9 @@ class Reference:
             trajectory.begin(y[i], 0.0, i in self._angles)
 
     def advance(self, ticks: int = 1) -> None:
-        """Move along a trajectory. Its last row stays."""
+        """Move along a ramp or a trajectory. The last row stays."""
+        for i, rate in self._rates.items():
+            self._rows[:, i] += rate * ticks * self._dt  # `keep` has made it a copy.
         if len(self._rows) > 1:
             self._rows = self._rows[min(ticks, len(self._rows) - 1) :]
         for i, trajectory in tuple(self.trajectories.items()) if self.trajectories else ():
@@ -102,13 +111,19 @@ class Reference:
         self.age += seconds if len(self._rows) == 1 and not self.trajectories else 0.0
         return age
 
-    def ahead(self, y: Array, steps: int) -> Array:
-        """Return `(p,)` or `(steps, p)`. Angles take the short way round from `y`."""
+    def ahead(self, y: Array, steps: int, period: int = 1) -> Array:
+        """Return `(p,)`, or `(steps, p)` for the middle of each coming `period` of ticks.
+
+        Angles take the short way round from `y`.
+        """
         rows = self._rows
-        if len(rows) > 1 or self.trajectories:
-            rows = rows[np.minimum(np.arange(steps), len(rows) - 1)]
+        if len(rows) > 1 or self.trajectories or self._rates:
+            ticks = period * np.arange(steps) + (period + 1) / 2
+            rows = rows[np.minimum(ticks.astype(int), len(rows)) - 1]
             for i, trajectory in self.trajectories.items():
-                rows[:, i] = trajectory.ahead(self._dt * np.arange(1, steps + 1))
+                rows[:, i] = trajectory.ahead(self._dt * ticks)
+            for i, rate in self._rates.items():
+                rows[:, i] += rate * self._dt * ticks
         if self._angles:
             rows = rows.copy()
             for i in self._angles:
