@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 from robots import RATE, Bench, config, library
 
-from deepc_ros import ControlLoop, DataError
+from deepc_ros import ControlLoop
+from deepc_ros.errors import DataError
 from deepc_ros.runtime.planning.reference import Reference
 
 Y = np.zeros(1)
