@@ -8,7 +8,7 @@ setup(
     license="Apache-2.0",
     python_requires=">=3.10",
     packages=find_packages(include=["deepc_ros", "deepc_ros.*"]),
-    package_data={"deepc_ros": ["py.typed"], "deepc_ros.export": ["c/*.c", "c/*.h"]},
+    package_data={"deepc_ros": ["py.typed"], "deepc_ros.export": ["c/*"]},
     data_files=[
         ("share/ament_index/resource_index/packages", ["resource/deepc_ros"]),
         ("share/deepc_ros", ["package.xml"]),
