@@ -84,7 +84,8 @@ class CollectorNode(TickingNode):
                 for line in reading.lines():
                     self.log.info(line)
                 library = self.config.build_library(reading.recordings)
-                verdict, predicted = judge(library, reading.recordings, self.config)
+                samples = library.in_samples(reading.recordings)
+                verdict, predicted = judge(library, samples, self.config)
             backup = verdict.kept_in(library).save(self.config.library_file)
         except (KeyboardInterrupt, DeepcError) as error:
             raise DeepcError(f"{str(error) or 'Interrupted.'} {self._how_to_go_on()}") from None
@@ -115,8 +116,8 @@ class CollectorNode(TickingNode):
         ]
         try:
             with interruptible():
-                notes = reading.lines()
-                write_report(path, library, reading.recordings, verdict, notes, predicted, reading)
+                samples, notes = library.in_samples(reading.recordings), reading.lines()
+                write_report(path, library, samples, verdict, notes, predicted, reading)
         except (KeyboardInterrupt, DeepcError) as error:
             self.log.warn(f"There is no report. {str(error) or 'It was interrupted.'}")
         else:
