@@ -14,7 +14,7 @@ _MOST_LAGS = 30
 _RIDGE = 1e-10
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Model:
     """y(k + 1) = sum_i A_i y(k - n + 1 + i) + B_i u(k - n + 1 + i), about the operating point.
 
