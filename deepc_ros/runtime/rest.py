@@ -39,6 +39,9 @@ class Rest:
         is_whole: Whether that is all of them.
         is_possible: Whether the robot may be left to rest at all.
         active: Whether it now is.
+        still, braked_to: How near to its place an output is at rest, and is braked by the plan.
+        driven: How far from the safe command an input must be for the robot to be driven.
+        look: Ticks from one look at its motion to the next.
     """
 
     def __init__(self, config: Config, library: Library, supervisor: Supervisor) -> None:
@@ -59,11 +62,11 @@ class Rest:
 
         spread = library.scaling.spread[library.layout.kinds[2]][own]
         self._places = list(zip(own.tolist(), places[own].tolist(), _THERE * spread, strict=True))
-        self._still, self._driven = _STILL * spread, _DRIVEN * np.array(supervisor.tolerances)
+        self.still, self.driven = _STILL * spread, _DRIVEN * np.array(supervisor.tolerances)
         response = max(_response_time(each) or each.horizon for each in library.members)
-        self._look = max(response // _LOOKS, _SHORTEST_LOOK)
-        coasts = _response_time(library) * config.dt > _COASTS or speeds(library)[own].any()
-        self._braked_to = _BRAKED * spread if coasts and not self._is_given else math.inf
+        self.look = max(response // _LOOKS, _SHORTEST_LOOK)
+        coasts = _response_time(library) * library.dt > _COASTS or speeds(library)[own].any()
+        self.braked_to = _BRAKED * spread if coasts and not self._is_given else math.inf
         self.configure(config)
 
     def configure(self, config: Config) -> None:
@@ -83,7 +86,7 @@ class Rest:
 
     def snapped(self, y: Array) -> Array:
         """Return `y`, with each output that is as good as at rest exactly there."""
-        near = self._own[self.is_possible & (np.abs(y - self.values)[self._own] < self._still)]
+        near = self._own[self.is_possible & (np.abs(y - self.values)[self._own] < self.still)]
         y = y.copy()
         y[near] = self.values[near]
         return y
@@ -99,12 +102,12 @@ class Rest:
         own = y[self._own]
         if self.active or self._is_held:
             self._stuck[own != self._stuck] = math.nan
-        elif np.any(np.abs(own - self.values[self._own]) > self._braked_to):
+        elif np.any(np.abs(own - self.values[self._own]) > self.braked_to):
             return None
-        elif np.any(self.inputs & (np.abs(last - self.safe) > self._driven)):
+        elif np.any(self.inputs & (np.abs(last - self.safe) > self.driven)):
             self._stuck = own
         self._distances.append(own - self.values[self._own])
-        frozen = self._look_back() if len(self._distances) >= self._look else None
+        frozen = self._look_back() if len(self._distances) >= self.look else None
         self.active = not self._is_held
         return frozen or (Event(Kind.AT_REST) if self.active and self.is_whole else None)
 
@@ -120,7 +123,7 @@ class Rest:
         if len(self._means) <= _LOOKS:  # It has a response time to begin to stop.
             return None
         noise = np.diff(distances, axis=0).std(axis=0) / math.sqrt(2 * len(distances))
-        before, now = np.array(self._means[-2:]) / (self._still + _NOISE * noise)
+        before, now = np.array(self._means[-2:]) / (self.still + _NOISE * noise)
         before, now = np.sign(now) * before, np.abs(now)
         moving = (before > 1) & (now > 1) & (now > before - _SLOWING)
         for i in np.flatnonzero(moving & np.isfinite(self._stuck) & self._is_supervised):

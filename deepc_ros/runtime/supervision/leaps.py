@@ -41,18 +41,20 @@ class Leaps:
 
     Attributes:
         ticks: For how many ticks in a row a leap has been seen.
+        sizes: Each output's spread, and its usual change.
+        small: Each output's largest leap that is believed.
     """
 
     def __init__(self, recorded: Recorded) -> None:
         changes = recorded.changes * np.sqrt(recorded.intervals)  # Where there are any.
-        self._sizes = list(zip(recorded.spread.tolist(), changes.tolist(), strict=True))
-        self._least = [min(_SPREADS * s, _USUAL_CHANGES * change) for s, change in self._sizes]
+        self.sizes = list(zip(recorded.spread.tolist(), changes.tolist(), strict=True))
+        self._least = [min(_SPREADS * s, _USUAL_CHANGES * change) for s, change in self.sizes]
         self._scale, self._nearness = 1.0, 0.0
         self.restart()
 
     def configure(self, limits: Thresholds) -> None:
         self._limits, self._scale, recorded = limits, limits.leap_scale, limits.recorded
-        self._small = [
+        self.small = [
             limits.factor
             * min(
                 _SMALL_SPREADS * spread, _SMALL_ANGLE if signal.angle else _SMALL_CHANGES * change
@@ -77,7 +79,7 @@ class Leaps:
         """Return what a leap of these outputs is, now that `find` has found it."""
         config, before = self._limits.config, np.array(self._y)
         # Exactly 0 is what a driver with no data says.
-        large = [i for i in leapt if not y[i] or abs(y[i] - before[i]) > self._small[i]]
+        large = [i for i in leapt if not y[i] or abs(y[i] - before[i]) > self.small[i]]
         # A speed that drops may have met a sill. It gets as long to come back as a late sensor.
         rests_at = np.array(self._limits.rests_at)[leapt]
         has_dropped = np.all(np.abs(y[leapt] - rests_at) < np.abs(before[leapt] - rests_at))
@@ -120,7 +122,7 @@ class Leaps:
         return leapt
 
     def _bound(self, i: int, predicted: Array | None) -> float:
-        spread, usual = self._sizes[i]
+        spread, usual = self.sizes[i]
         threshold = min(_SPREADS * spread, _USUAL_CHANGES * usual * self._elapsed**0.5)
         planned = 0.0 if predicted is None else abs(predicted[i] - self._y[i])
         return self._scale * threshold + _ROOM * max(self._elapsed * self._motions[i], planned)
