@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -45,13 +46,23 @@ class ClosedLoop:
         tracked: The indices of the outputs that have a weight.
     """
 
-    def __init__(self, library: Library, settings: Settings, model: Model | None = None) -> None:
-        """`settings` are resolved. `model` is by default that of `library`."""
+    def __init__(
+        self,
+        library: Library,
+        settings: Settings,
+        model: Model | None = None,
+        K: Array | None = None,
+    ) -> None:
+        """`settings` are resolved. `model` is by default that of `library`.
+
+        `K`, `(m, n_s)`, gives the first input from the state. It is computed unless it is known.
+        """
         self.model = model or Model.of(library)
         self.tracked = np.flatnonzero(tracking_weights(settings, library))
         past, m, p = library.past, library.m, library.p
-        condensed = condense(library, settings)
-        K = condensed.limited.gain[:m] @ condensed.expansion
+        if K is None:
+            condensed = condense(library, settings)
+            K = condensed.limited.gain[:m] @ condensed.expansion
         self._K_u, self._K_y = K[:, : past * m], K[:, past * m : past * (m + p)]
         self._K_r = K[:, -p:]
         self._past, self._lag = past, int(not library.paired)  # Unpaired, y_ini ends a tick early.
@@ -105,13 +116,12 @@ class ClosedLoop:
         """
         (p, _, m), past = self.model.B.shape, self._past
         z_inverse = np.exp(-1j * np.linspace(0, np.pi, _FREQUENCIES + 1))[:, None] / _RADIUS
-        A = np.eye(p) - _response(self.model.A, 1)
+        plant, det_A = _plant(self.model)
         C_u = np.eye(m) - _response(self._K_u.reshape(m, past, m), 1)
         C_y = _response(self._K_y.reshape(m, past, p), self._lag)
-        plant = np.linalg.solve(A, _response(self.model.B, 1))
         loci = np.linalg.eigvals(np.linalg.solve(C_u, C_y @ plant))
         with np.errstate(divide="ignore", invalid="ignore"):  # On ARM, even I raises both.
-            open_loop = np.linalg.slogdet(A)[0] * np.linalg.slogdet(C_u)[0]
+            open_loop = det_A * np.linalg.slogdet(C_u)[0]
 
         def is_stable(gain: float, delay: float) -> bool:
             whole, part = divmod(delay, 1)  # Part of a tick is a mix of two commands.
@@ -130,6 +140,14 @@ class ClosedLoop:
         least, most = (last_stable(each, zero)[0] for each in (1 / gains, gains))
         latest = last_stable(zero + 1, np.arange(0, delay + 0.1, 0.25))[1]
         return Margins(float(least), float(most), float(latest))
+
+
+@lru_cache(maxsize=1)  # A search tries many controllers on one model.
+def _plant(model: Model) -> tuple[np.ndarray, np.ndarray]:
+    """Return A^-1 B, and the direction of det A, at each frequency."""
+    A = np.eye(len(model.A)) - _response(model.A, 1)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.linalg.solve(A, _response(model.B, 1)), np.linalg.slogdet(A)[0]
 
 
 def _response(coefficients: Array, delay: int) -> np.ndarray:
