@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from deepc_ros.arrays import Array
 from deepc_ros.control.defaults import ranges
-from deepc_ros.control.moves import points
+from deepc_ros.control.moves import lines, points
 from deepc_ros.control.problem import Problem, flat
 from deepc_ros.control.settings import Settings
 from deepc_ros.library.layout import Rows
@@ -111,7 +111,7 @@ def gather_limits(problem: Problem, library: Library, settings: Settings) -> Lim
 
 def _blocks(problem: Problem, library: Library, settings: Settings) -> Iterator[Limits]:
     inputs, outputs = ranges(settings, library, "input"), ranges(settings, library, "output")
-    rate, slack_penalty = np.asarray(settings.rate_max), np.asarray(settings.output_price)
+    rate, price = np.asarray(settings.rate_max), np.asarray(settings.output_price)
     at = points(library.horizon, settings.moves)
     yield _block(problem.u[at], settings.input_min, settings.input_max, inputs, keep_all=True)
     changes, sizes, leading = [problem.change], [inputs], _leading(library, settings)
@@ -121,15 +121,20 @@ def _blocks(problem: Problem, library: Library, settings: Settings) -> Iterator[
         sizes.append(inputs[[i]])
     rate = np.r_[rate, [limit.step / limit.share for limit in leading.values()]]
     yield _block(np.hstack(changes)[at], -rate, rate, np.hstack(sizes))
-    yield _block(problem.y[at], settings.output_min, settings.output_max, outputs, slack_penalty)
+    # An excess at a point stands for one at the steps around it. At one step's price, the limits
+    # that keep a balancer upright would be far too soft.
+    steps = lines(library.horizon, at).sum(axis=0)[:, None]
+    yield _block(problem.y[at], settings.output_min, settings.output_max, outputs, steps * price)
     for polytope, signals, size, cost in (
         (settings.input_polytope, problem.u, inputs, None),
-        (settings.output_polytope, problem.y, outputs, slack_penalty.max()),
+        (settings.output_polytope, problem.y, outputs, price.max()),
     ):
         if polytope:
             A, b = map(np.asarray, polytope)
-            each_step = A.shape[1] == signals.shape[1]
-            rows = A @ (signals[at] if each_step else flat(signals)[None])
+            if A.shape[1] == signals.shape[1]:
+                rows, cost = A @ signals[at], None if cost is None else steps * cost
+            else:
+                rows = A @ flat(signals)[None]
             yield _block(rows, -np.inf, b, np.abs(A) @ np.resize(size, A.shape[1]), cost)
 
 
