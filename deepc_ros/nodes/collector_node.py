@@ -5,7 +5,6 @@ from __future__ import annotations
 import shlex
 import sys
 
-from deepc_ros.config import Config
 from deepc_ros.data.recording import Recording
 from deepc_ros.errors import DeepcError
 from deepc_ros.library.library import Library
@@ -20,6 +19,7 @@ from deepc_ros.report.forecast import Forecast
 from deepc_ros.report.html_report import write_report
 from deepc_ros.report.verdict import Verdict, judge
 from deepc_ros.runtime.collecting.experiment import Experiment
+from deepc_ros.runtime.collecting.progress import announcement, progress
 from deepc_ros.runtime.collection_loop import CollectionLoop
 from deepc_ros.runtime.tick import State
 
@@ -36,15 +36,7 @@ class CollectorNode(TickingNode):
             self.log.warn(warning)
         self._loop = CollectionLoop(config, earlier, types=self._link.types)
         self._recordings: list[Recording] = []
-        amplitudes = zip(config.inputs, self._loop.experiment.amplitude, strict=True)
-        self.log.info(
-            f"The robot will move for {self._loop.wanted * config.dt:.0f} s: "
-            f"{config['collect.excitation']} excitation of "
-            f"{', '.join(f'{signal.name} by ±{size:.3g}' for signal, size in amplitudes)}. "
-            + _sweep_notice(config)
-            + (f"This adds to {earlier} earlier samples. " if earlier else "")
-            + "Ctrl-C stops it."
-        )
+        self.log.info(announcement(self._loop, earlier))
         self._link.attach(self._loop)
 
     def tick(self, now: float) -> None:
@@ -57,11 +49,9 @@ class CollectorNode(TickingNode):
     def each_second(self) -> None:
         samples, wanted = self._loop.samples, self._loop.wanted
         self._link.report({"samples": samples, "samples_wanted": wanted})
-        if self._loop.state is State.RUNNING:
-            left = (wanted - samples) * self.config.dt
-            bar = ("#" * (20 * samples // wanted)).ljust(20, ".")
-            every = max(1.5, wanted * self.config.dt / 25)
-            self.log.info(f"[{bar}] {samples}/{wanted} samples, {left:.0f} s left", "bar", every)
+        if self._loop.state is State.RUNNING and not self._loop.finished:
+            line, every = progress(self._loop)
+            self.log.info(line, "bar", every)
 
     def clock_stands_still(self) -> None:
         self._link.pause()
@@ -136,9 +126,3 @@ class CollectorNode(TickingNode):
             "The recording is kept. Add to it with collect.append set to true, or make a library "
             f"of it as it is: deepc build {path} -o {shlex.quote(str(self.config.library_file))}"
         )
-
-
-def _sweep_notice(config: Config) -> str:
-    if not (sweep := config["collect.sweep"]):
-        return ""
-    return f"Meanwhile {config['library.schedule']} goes to {sweep[0]:g}, {sweep[1]:g} and back. "
