@@ -10,18 +10,21 @@ from numpy.typing import ArrayLike, NDArray
 from deepc_ros.errors import DataError, DeepcError
 
 Array = NDArray[np.float64]
+QR_BLOCK = 32  # Columns that LAPACK's QR factorisations take at a time.
 
 
 def triangular_factor(matrix: Array, overwrite: bool = False) -> Array:
     """Return the R of `matrix` = Q R.
 
-    With `overwrite`, R takes the place of a column-major `matrix`. Without, there are three copies.
+    With `overwrite`, R takes the place of a column-major `matrix`.
     """
-    if not overwrite:
-        return np.asarray(np.linalg.qr(matrix, mode="r"))
-    from scipy.linalg.lapack import dgeqrf  # Loading a library is quicker without SciPy.
+    if not matrix.size:
+        return np.zeros((0, matrix.shape[1]))
+    from scipy.linalg.lapack import dgeqrt  # Loading a library is quicker without SciPy.
 
-    R = dgeqrf(matrix, lwork=64 * matrix.shape[1], overwrite_a=True)[0][: min(matrix.shape)]
+    R = dgeqrt(min(QR_BLOCK, *matrix.shape), matrix, overwrite_a=overwrite)[0][: min(matrix.shape)]
+    if not overwrite:
+        return np.triu(R)
     R[np.tri(len(R), R.shape[1], k=-1, dtype=bool)] = 0.0
     return np.asarray(R)
 

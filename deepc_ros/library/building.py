@@ -7,6 +7,8 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from deepc_ros.arrays import frozen
 from deepc_ros.data.recording import Recording
 from deepc_ros.errors import LibraryError
@@ -19,6 +21,7 @@ from deepc_ros.library.predictor import Predictor
 from deepc_ros.library.reduction import decompose, factorise, full_rank, knee
 from deepc_ros.library.validation import Trial
 
+UNREDUCED = "unreduced"  # As a rank: every direction, with no SVD. That is for trying out only.
 _UNTESTED_RIDGE = 1e-4  # Noise of 1 %, when nothing can be held out to choose by.
 
 
@@ -103,8 +106,11 @@ def _reduce(runs: list[Recording], layout: Layout, scaling: Scaling, rank: int |
             f"rank is {rank}, but the data matrix is only {layout.rows} x {columns}. "
             f'Give at most {min(layout.rows, columns)}, or "full".'
         )
-    matrix, values = decompose(factorise(runs, layout, scaling), columns)
-    if isinstance(rank, str):
+    factor = factorise(runs, layout, scaling)
+    matrix, values = (factor, np.empty(0)) if rank is UNREDUCED else decompose(factor, columns)
+    if rank is UNREDUCED:
+        rank = layout.rows
+    elif isinstance(rank, str):
         rank = knee(values, layout) if rank == "knee" else full_rank(values)
     return Contents(
         matrix=frozen(matrix[:, : int(rank)], "matrix"),
@@ -122,7 +128,7 @@ def _reduce(runs: list[Recording], layout: Layout, scaling: Scaling, rank: int |
 
 
 def _check_rank(rank: int | str) -> None:
-    named = isinstance(rank, str) and rank in ("knee", "full", "auto")
+    named = rank is UNREDUCED or (isinstance(rank, str) and rank in ("knee", "full", "auto"))
     if not named and not (is_whole(rank) and int(rank) >= 1):
         raise LibraryError(f'rank is {rank!r}. Give a whole number, "knee", "full" or "auto".')
 

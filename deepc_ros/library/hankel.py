@@ -15,7 +15,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from deepc_ros.arrays import Array
+from deepc_ros.arrays import QR_BLOCK, Array, triangular_factor
 from deepc_ros.data.recording import Recording
 from deepc_ros.library.layout import Layout, Rows, Scaling
 
@@ -60,8 +60,11 @@ def fold(blocks: Iterable[Array], rows: int) -> Array:
     from scipy.linalg import lapack  # Loading a library is quicker without SciPy.
 
     triangle = np.zeros((rows, rows), order="F")
-    for block in blocks:
-        triangle = lapack.dtpqrt(0, min(rows, 16), triangle, block.T, overwrite_a=True)[0]
+    for number, block in enumerate(blocks):
+        if number:
+            triangle = lapack.dtpqrt(0, min(rows, QR_BLOCK), triangle, block.T, overwrite_a=True)[0]
+        else:
+            triangle[: block.shape[1]] = triangular_factor(block.T)
     return triangle.T
 
 

@@ -35,6 +35,8 @@ _STRIDE, _CAP_STRIDE, _TRIES = 0.25, 0.03, 30  # First steps of a search, and tr
 _CAPS = (0.05, 0.1, 0.17, 0.25, 0.35)  # How far into the recorded range a cap may be.
 _DEEPEST_CAP = 0.45
 _AT_CAP = 0.02  # Of all ticks. A false cap would slow the robot for good, so it must show often.
+_RIDGE = 1e-12  # Above rounding, for an input that follows from the other signals.
+_BATCH = 12  # Limits that share one matrix product.
 _ROUNDS = 2  # One limit may hide another.
 
 
@@ -76,8 +78,14 @@ class _Search:
         y = self._windows([run.y for run in runs])
         parts = [y[..., : self._lags], self._windows(others)[..., :-1], np.ones((len(y), 1))]
         known = np.hstack([part.reshape(len(y), -1) for part in parts])
-        self._basis = np.linalg.qr(known)[0]
-        self._y = self._left_over(y[..., -1])
+        basis = np.linalg.qr(known)[0]
+        left_over = y[..., -1] - basis @ (basis.T @ y[..., -1])
+        self._known, self._squares = basis.shape[1], np.sum(left_over**2, axis=0)
+        self._rows = np.vstack([basis.T, left_over.T])
+        places = np.split(np.arange(sum(map(len, runs))), np.cumsum([*map(len, runs)])[:-1])
+        self._places = self._windows([each[:, None] for each in places])[:, 0, :-1].T.astype(
+            int, "C"
+        )
         self._floor = len(y) * (_PRECISE * y[..., -1].std(axis=0)) ** 2 + 1e-300
 
     def improved(self, limit: OwnLimit) -> OwnLimit:
@@ -137,7 +145,7 @@ class _Search:
 
         without = capped(math.copysign(math.inf, end - other))
         found = self._refined(made, [(depth,) for depth in _CAPS], without, _CAP_STRIDE)
-        cap, acting = found.high if end > other else found.low, np.concatenate(self._acting(found))
+        cap, acting = found.high if end > other else found.low, self._acting(found)
         return without, found if np.mean(acting == cap) >= _AT_CAP else without
 
     def _refined(
@@ -153,7 +161,9 @@ class _Search:
         def cost(point: Sequence[float]) -> float:
             return self._error(made(point))
 
-        start = min(grid, key=cost)
+        acting = [self._acting(made(point)) for point in grid]
+        batches = (acting[first : first + _BATCH] for first in range(0, len(grid), _BATCH))
+        start = grid[int(np.concatenate([self._costs(batch) for batch in batches]).argmin())]
         if cost(start) > self._error(without) + math.log(_BETTER) / 4:
             return without
         simplex = np.array(start) - stride * np.eye(len(start) + 1, len(start), k=-1)
@@ -165,27 +175,28 @@ class _Search:
         if limit == without:
             return False
         limited, free = self._acting(limit), self._acting(without)
-        leaky = [a + _LEAK * (b - a) for a, b in zip(limited, free, strict=True)]
-        cost = self._cost(limited)
-        return cost < self._cost(free) + math.log(_BETTER) and cost < self._cost(leaky)
+        cost, *others = self._costs([limited, free, limited + _LEAK * (free - limited)])
+        return bool(cost < others[0] + math.log(_BETTER) and cost < others[1])
 
     def _error(self, limit: OwnLimit) -> float:
-        return self._cost(self._acting(limit))
+        return float(self._costs([self._acting(limit)])[0])
 
-    def _acting(self, limit: OwnLimit) -> list[Array]:
-        return [limit.acting(u) for u in self._u]
+    def _acting(self, limit: OwnLimit) -> Array:
+        return np.concatenate([limit.acting(u) for u in self._u])
 
-    def _cost(self, inputs: list[Array]) -> float:
-        """Return the sum over the outputs of the logarithm of the model's RMS error."""
-        u = self._left_over(self._windows([each[:, None] for each in inputs])[:, 0, :-1])
-        gram = u.T @ u
-        gram[np.diag_indices_from(gram)] += 1e-10 * np.trace(gram) + 1e-300
-        errors = self._y - u @ np.linalg.solve(gram, u.T @ self._y)
-        return float(np.log(np.sum(errors**2, axis=0) + self._floor).sum() / 2)
+    def _costs(self, inputs: list[Array]) -> Array:
+        """Return, for each of these, the sum over the outputs of the log of the model's RMS error.
 
-    def _left_over(self, values: Array) -> Array:
-        """Return what the outputs' past and the other inputs do not explain of `values`."""
-        return values - self._basis @ (self._basis.T @ values)
+        What the outputs' past and the other inputs explain is taken out of both u and y.
+        """
+        u = np.take(inputs - np.mean(inputs, axis=1, keepdims=True), self._places, axis=1)
+        products = (u.reshape(-1, u.shape[2]) @ self._rows.T).reshape(*u.shape[:2], -1)
+        known, cross = np.dsplit(products, [self._known])
+        whole = u @ u.swapaxes(1, 2)
+        ridge = (_RIDGE * np.einsum("kii->k", whole) + 1e-300)[:, None, None] * np.eye(u.shape[1])
+        gram = whole - known @ known.swapaxes(1, 2) + ridge
+        errors = self._squares - np.sum(cross * np.linalg.solve(gram, cross), axis=1)
+        return np.asarray(np.log(np.maximum(errors, 0) + self._floor).sum(axis=1) / 2)
 
     def _windows(self, runs: list[Array]) -> Array:
         """Return `(windows, signals, ticks)`: the lags, and then the ticks ahead."""

@@ -48,11 +48,15 @@ class OwnLimit(NamedTuple):
         """Return v for each command, and x after them. If x is NaN, it starts at rest."""
         low, high, rise, fall, share, mirrored = self
         up, down, acting = rise / share, fall / share, []
+        if commands and math.isnan(x):
+            x = min(max(commands[0], low), high)
         for u in commands:
             v = low if u < low else high if u > high else u
-            ahead, behind = (down, up) if mirrored and x < 0 else (up, down)
-            v = x + ahead if v > x + ahead else x - behind if v < x - behind else v
-            x = v if math.isnan(x) else x + share * (v - x)
+            if mirrored and x < 0.0:
+                v = x + down if v > x + down else x - up if v < x - up else v
+            else:
+                v = x + up if v > x + up else x - down if v < x - down else v
+            x += share * (v - x)
             acting.append(v)
         return acting, x
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from deepc_ros.arrays import Array, triangular_factor
+from deepc_ros.arrays import QR_BLOCK, Array
 from deepc_ros.library.layout import Layout, Rows
 
 MIN_RIDGE = 1e-14  # Keeps noise-free data, whose rows depend on each other, well posed.
@@ -42,31 +42,41 @@ class Predictor:
         With c_y = 0, y = gain w. If `causal`, the order is that of time, so that L being triangular
         keeps an output from depending on a later input. Otherwise y comes last, and L_wy = 0.
         """
+        L, order = self.factor(matrix, layout), self._order(layout)
+        return self.gain(L, layout), L.compress(order >= layout.known_rows, 1)[np.argsort(order)]
+
+    def gain(self, L: Array, layout: Layout) -> Array:
+        """Return the gain from a `factor`. If `causal`, that may be of longer windows."""
         from scipy.linalg import solve_triangular  # Loading a library is quicker without SciPy.
 
-        order = layout.grid().ravel() if self.causal else np.arange(layout.rows)
-        L = triangular_factor(self._widened(matrix, layout, order).T, overwrite=True).T
-        w = order < layout.known_rows
-        L_ww, L_yw = L[np.ix_(w, w)], L[np.ix_(~w, w)]
-        gain = np.empty_like(L_yw)
-        gain[:, order[w]] = solve_triangular(L_ww, L_yw.T, lower=True, trans="T").T
-        return gain, L[np.ix_(np.argsort(order), ~w)]
+        order = self._order(layout)
+        w, y = np.flatnonzero(order < layout.known_rows), np.flatnonzero(order >= layout.known_rows)
+        L_ww, L_yw = L[w].take(w, axis=1), L[y].take(w, axis=1)
+        gain = solve_triangular(L_ww.T, L_yw.T, overwrite_b=True, check_finite=False).T
+        return np.asarray(gain.take(np.argsort(order[w]), axis=1))
 
-    def _widened(self, matrix: Array, layout: Layout, order: Rows) -> Array:
-        """Return [offsets, H, sqrt(ridge) diag(|rows of H|)], with its rows in `order`.
+    def factor(self, matrix: Array, layout: Layout) -> Array:
+        """Return the L of [sqrt(ridge) diag(|rows of H|), offsets, H], with its rows in order.
 
-        Those are what a window may be made of.
+        Those are what a window may be made of. LAPACK skips the zeros of the first part, and those
+        of H if it is triangular.
         """
-        norms = np.linalg.norm(matrix, axis=1)
+        from scipy.linalg.lapack import dtpqrt
+
+        order, norms = self._order(layout), np.sqrt(np.einsum("ij,ij->i", matrix, matrix))
         norms[norms == 0] = 1.0
         constants = constant_trajectories(layout)[:, : layout.signals * self.offset_free]
         offsets = _ANY_OFFSET * constants * (norms @ constants / layout.depth)
-        first, last = offsets.shape[1], offsets.shape[1] + matrix.shape[1]
-        widened, place = np.zeros((layout.rows, last + layout.rows)), np.argsort(order)
-        widened[place, :first], widened[place, first:last] = offsets, matrix
-        noise = np.sqrt(max(self.ridge, MIN_RIDGE)) * norms
-        widened[place, last + np.arange(layout.rows)] = noise
-        return widened
+        noise = np.diag(np.sqrt(max(self.ridge, MIN_RIDGE)) * norms[order])
+        rest, width = np.hstack([offsets, matrix])[order], matrix.shape[1]
+        above = ~np.tri(len(rest), rest.shape[1], offsets.shape[1], dtype=bool)
+        triangle = 0 if width > layout.rows or np.any(above & (rest != 0)) else width
+        block = min(QR_BLOCK, layout.rows)
+        R = dtpqrt(triangle, block, noise.T, rest.T, overwrite_a=True, overwrite_b=True)[0]
+        return np.asarray(R.T)
+
+    def _order(self, layout: Layout) -> Rows:
+        return layout.grid().ravel() if self.causal else np.arange(layout.rows)
 
 
 def constant_trajectories(layout: Layout) -> Array:

@@ -14,7 +14,7 @@ import numpy as np
 
 from deepc_ros.arrays import Array
 from deepc_ros.data.recording import Recording
-from deepc_ros.library.hankel import BLOCK, as_columns, count_windows, fold, raw_windows
+from deepc_ros.library.hankel import BLOCK, count_windows, fold, raw_windows
 from deepc_ros.library.layout import Layout, Scaling
 from deepc_ros.progress import progress
 
@@ -22,12 +22,17 @@ from deepc_ros.progress import progress
 def factorise(
     recordings: Sequence[Recording], layout: Layout, scaling: Scaling, most: int | None = None
 ) -> Array:
-    """Return F, `(rows, rows)`, with F F' = H H'. H has `most` windows, or all of them."""
+    """Return F, `(rows, rows)`, with F F' = H H'. H has `most` windows, or all of them.
+
+    With its rows in the order of time F is lower triangular, which saves a predictor much work.
+    """
     windows = raw_windows(recordings, layout, most)
     if most is None:
         total = sum(-(-count_windows([run], layout) // BLOCK) for run in recordings)
         windows = iter(progress(windows, "Building the library", total))
-    return fold((as_columns(block, layout, scaling) for block in windows), layout.rows)
+    in_time = ((block - scaling.offset) / scaling.scale for block in windows)
+    factor = fold((block.reshape(len(block), -1).T for block in in_time), layout.rows)
+    return factor[np.argsort(layout.grid(), axis=None)]
 
 
 def decompose(factor: Array, columns: int) -> tuple[Array, Array]:

@@ -104,7 +104,7 @@ def smallest_lossless_rank(trial: Trial, predictor: Predictor) -> int | None:
 
 def response_steps(trial: Trial, predictor: Predictor) -> int:
     """Return the robot's response time in steps, or 0 if it never settles."""
-    gain, _ = predictor.split(trial.factor, trial.layout)
+    gain = trial.gain(predictor)
     with np.errstate(over="ignore", invalid="ignore"):
         return response_time(chained_steps(gain, trial.layout, 600)) or 0
 
@@ -124,12 +124,13 @@ def summarise(trial: Trial, predictor: Predictor, rank: int, chosen: tuple[str, 
 def _best_past(recordings: Sequence[Recording], layout: Layout, scaling: Scaling) -> Layout:
     """Return the past that predicts best; of equals the shortest, which notices a load soonest."""
     layouts = list(_grown(layout, "past", _PASTS, partial(_affordable, recordings)))
+    if not layouts:
+        return layout
+    trial, pasts = Trial(recordings, layouts[-1], scaling), [each.past for each in layouts]
+    by_ridge = [trial.errors_by_past(ridge, pasts) for ridge in _RIDGES[::2]]
     scores = {layout: np.inf}
-    for each in layouts:
-        # Each is scored on the same moments, those that the longest past can reach.
-        trial = Trial(recordings, each, scaling, skip=layouts[-1].past - each.past)
-        predictors = (Predictor(True, ridge, True) for ridge in _RIDGES[::2])
-        scores[each] = min(_score(trial.errors(predictor)) for predictor in predictors)
+    for each, *errors in zip(layouts, *by_ridge, strict=True):
+        scores[each] = min(map(_score, errors))
         if scores[each] > _CLEARLY_WORSE * min(scores.values()):
             break
     return min(scores, key=scores.__getitem__)

@@ -51,7 +51,8 @@ class Trial:
         last = windows[:, layout.past - 1, None, layout.kinds[2]]
         motion = np.linalg.norm(self.measured - last, axis=(0, 1))
         self._motion = np.where(motion > 0, motion, scaling.spread[layout.kinds[2]])
-        self._known = as_columns(windows, layout, scaling)[: layout.known_rows]
+        self._windows = np.ascontiguousarray(as_columns(windows, layout, scaling))
+        self._gains: dict[Predictor, Array] = {}
 
     @staticmethod
     def possible(recordings: Sequence[Recording], layout: Layout) -> bool:
@@ -65,20 +66,41 @@ class Trial:
         """W S and the singular values."""
         return decompose(self.factor, self._columns)
 
+    def gain(self, predictor: Predictor, rank: int | None = None) -> Array:
+        """Return the predictor's gain on the training data, reduced to this rank."""
+        if rank is not None and rank < min(self.layout.rows, self._columns):
+            return predictor.split(self.decomposed[0][:, :rank], self.layout)[0]
+        if predictor not in self._gains:
+            L = predictor.factor(self.factor, self.layout)
+            self._gains[predictor] = predictor.gain(L, self.layout)
+        return self._gains[predictor]
+
     def predict(self, predictor: Predictor, rank: int | None = None) -> Array:
         """Return the predictions of `measured`, `(windows, horizon, p)`, in the user's units."""
-        outputs = self.layout.kinds[2]
-        matrix = self.factor if rank is None else self.decomposed[0][:, :rank]
-        gain, _ = predictor.split(matrix, self.layout)
-        predicted = (gain @ self._known).T.reshape(self.measured.shape)
-        return predicted * self._scaling.scale[outputs] + self._scaling.offset[outputs]
+        return self._predicted(self.gain(predictor, rank), self.layout)
 
     def errors(self, predictor: Predictor, rank: int | None = None) -> Array:
         """Return each output's prediction error, as a share of its motion over a horizon."""
-        return (
-            np.linalg.norm(self.measured - self.predict(predictor, rank), axis=(0, 1))
-            / self._motion
-        )
+        return self._errors(self.predict(predictor, rank))
+
+    def errors_by_past(self, ridge: float, pasts: Sequence[int]) -> list[Array]:
+        """Return the causal, offset-free predictor's `errors` with each of these shorter pasts.
+
+        The start of each training window is a shorter one, so one factorisation serves them all.
+        """
+        predictor = Predictor(True, ridge, True)
+        L = predictor.factor(self.factor, self.layout)
+        layouts = (replace(self.layout, past=past) for past in pasts)
+        return [self._errors(self._predicted(predictor.gain(L, each), each)) for each in layouts]
+
+    def _predicted(self, gain: Array, layout: Layout) -> Array:
+        rows = np.sort(self.layout.grid()[-layout.depth :], axis=None)[: layout.known_rows]
+        predicted = (gain @ self._windows[rows]).T.reshape(self.measured.shape)
+        outputs = layout.kinds[2]
+        return predicted * self._scaling.scale[outputs] + self._scaling.offset[outputs]
+
+    def _errors(self, predicted: Array) -> Array:
+        return np.linalg.norm(self.measured - predicted, axis=(0, 1)) / self._motion
 
 
 def fit_percent(measured: Array, predicted: Array) -> Array:

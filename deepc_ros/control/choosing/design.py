@@ -6,20 +6,21 @@ tried on a model of the robot, and judged by its cost and its margins.
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
-from functools import cache
+from functools import cache, lru_cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from deepc_ros.arrays import triangular_factor
+from deepc_ros.arrays import Array, triangular_factor
+from deepc_ros.control.choosing.first_input import FirstInput
 from deepc_ros.control.closed_loop import ClosedLoop
 from deepc_ros.control.defaults import resolve, tracking_weights, usual_rate_weight
 from deepc_ros.control.settings import Settings
 from deepc_ros.data.recording import Recording
 from deepc_ros.errors import ConfigError
-from deepc_ros.library.building import checked_runs
+from deepc_ros.library.building import UNREDUCED, checked_runs
 from deepc_ros.library.library import Library
 from deepc_ros.library.load_observer import LoadObserver
 from deepc_ros.library.model import Model
@@ -52,7 +53,7 @@ def design(
         return Library.from_data(runs, **{**choices, **changes})
 
     automatic_rank = choices.get("rank") in (None, "auto")
-    pilot = build(rank="full") if automatic_rank else build()
+    pilot = build(rank=UNREDUCED) if automatic_rank else build()
     try:
         tracked = tracking_weights(resolve(given, pilot), pilot) > 0
     except ConfigError:  # The controller will say why. The library must not be lost over it.
@@ -63,7 +64,8 @@ def design(
     # What the data do not explain may be friction, and then a large move meets a stronger robot.
     share = unexplained(tuning, tracked)
     judge = Judge(given, Model.of(pilot), _STRONGER * (1 + share / 3))
-    best = _search(pilot, judge, _shorter_pasts(pilot, 1 + 2 * share))
+    search = _Search(pilot, judge)
+    best = search.best(slack=1 + 2 * share)
 
     def finished(library: Library) -> Library:
         chosen = (*tuning.chosen, *["rank"] * automatic_rank)
@@ -72,7 +74,7 @@ def design(
 
     windows = {"past": best.past, "horizon": pilot.horizon, "ridge": best.ridge}
     library = finished(build(**windows))
-    if automatic_rank and judge.cost(library) > _AS_GOOD * judge.cost(_candidate(pilot, best)):
+    if automatic_rank and judge.cost(library) > _AS_GOOD * search.cost(best):
         return finished(build(**windows, rank="full"))  # The lower rank only predicts as well.
     return library
 
@@ -89,16 +91,29 @@ class Judge(NamedTuple):
     strength: float = 1.0
 
     def cost(self, library: Library) -> float:
+        """Return the cost of the controller on `library`."""
+        return self.by_share(library)((library.tuning and library.tuning.rate_share) or 1.0)
+
+    def by_share(self, library: Library) -> Callable[[float], float]:
+        """Return the cost on `library` as a function of its share of the usual rate weight."""
+        try:
+            first = FirstInput(library, resolve(self.settings, library))
+        except ConfigError:
+            return lambda share: np.inf
+
+        def cost(share: float) -> float:
+            settings = resolve(self.settings, with_share(library, share))
+            K = None if settings.moves else first.gain(np.asarray(settings.rate_weight))
+            return self._cost(library, settings, ClosedLoop(library, settings, self.model, K))
+
+        return cost
+
+    def _cost(self, library: Library, settings: Settings, loop: ClosedLoop) -> float:
         """Return the cost of reference steps, loads and noise, raised for each thin margin:
 
         cost = sum_k |y - reference|^2_Q + _EFFORT |u - u one step earlier|^2_(usual rate weight)
         """
         m, p, steps = library.m, library.p, 6 * library.horizon
-        try:
-            settings = resolve(self.settings, library)
-            loop = ClosedLoop(library, settings, self.model)
-        except ConfigError:
-            return np.inf
         if (margins := loop.margins(self.stronger, _LATER)) is None:
             return np.inf
         u_spread, _, y_spread = (library.scaling.spread[kind] for kind in library.layout.kinds)
@@ -128,58 +143,82 @@ def unexplained(tuning: Tuning, tracked: np.ndarray) -> float:
 
 def tells_loads(library: Library, other: Library, slack: float = 1.0) -> bool:
     """Say whether `library` tells a load from noise about as well as `other` does."""
-    noise, usual = (LoadObserver(each).noise for each in (library, other))
-    most = np.maximum(_NOISIER * usual, _QUIET * other.scaling.spread[: other.m])
-    return bool(np.all(noise <= slack * most))
+    return bool(np.all(LoadObserver(library).noise <= slack * _most_noise(other)))
 
 
-def _shorter_pasts(pilot: Library, slack: float) -> list[int]:
-    """Return those that still tell a load from noise. With others, supervision stops falsely."""
-
-    def cut_to(past: int) -> Library:
-        return _candidate(pilot, Choice(past, pilot.predictor.ridge, 1.0))
-
-    if pilot.tuning is None or "past" not in pilot.tuning.chosen:
-        return []
-    whole, pasts = cut_to(pilot.past), (past for past in _PASTS if past < pilot.past)
-    return [past for past in pasts if tells_loads(cut_to(past), whole, slack)]
+def with_share(library: Library, share: float) -> Library:
+    """Return `library` with this factor on its default rate weight."""
+    return replace(library, tuning=library.tuning and replace(library.tuning, rate_share=share))
 
 
-def _search(pilot: Library, judge: Judge, pasts: list[int]) -> Choice:
-    """Return the best of the choices that were left open. If none is stable, the pilot's."""
-    assert pilot.tuning is not None
-    chosen, own = pilot.tuning.chosen, Choice(pilot.past, pilot.predictor.ridge, 1.0)
+class _Search:
+    """Tries `pilot` with other choices. What two of them have in common is computed once."""
 
-    @cache
-    def cost(choice: Choice) -> float:
-        return judge.cost(_candidate(pilot, choice))
+    def __init__(self, pilot: Library, judge: Judge) -> None:
+        assert pilot.tuning is not None
+        self._pilot, self._chosen = pilot, pilot.tuning.chosen
+        cut_to = self._cut_to = cache(partial(_cut, pilot))
 
-    def with_best_share(past: int, ridge: float) -> Choice:
+        @lru_cache(maxsize=1)
+        def by_share(past: int, ridge: float) -> Callable[[float], float]:
+            return judge.by_share(_with_ridge(cut_to(past), ridge))
+
+        self.cost = cache(lambda choice: by_share(choice.past, choice.ridge)(choice.rate_share))
+
+    def best(self, slack: float) -> Choice:
+        """Return the best of the choices that were left open. If none is stable, the pilot's."""
+        own, cost = Choice(self._pilot.past, self._pilot.predictor.ridge, 1.0), self.cost
+        ridges = _RIDGES if "ridge" in self._chosen else (own.ridge,)
+        ridge, pasts = min(own.ridge, max(ridges)), (*self._shorter_pasts(slack), own.past)
+        tried = [self._with_best_share(pasts[0], ridge)]
+        for past in pasts[1:]:
+            tried.append(self._near(tried[-1]._replace(past=past)))
+        best = min(tried, key=cost)
+        for other in (best._replace(ridge=each) for each in ridges):
+            best = other if _AS_GOOD * cost(other) < cost(best) else best
+        return best if cost(best) < np.inf else own
+
+    def _shorter_pasts(self, slack: float) -> list[int]:
+        """Return those that still tell a load from noise. Others make supervision stop falsely."""
+        own = self._pilot.past
+        pasts = [past for past in _PASTS if past < own and "past" in self._chosen]
+        most = slack * _most_noise(self._cut_to(own)) if pasts else 0.0
+        return [past for past in pasts if np.all(LoadObserver(self._cut_to(past)).noise <= most)]
+
+    def _with_best_share(self, past: int, ridge: float) -> Choice:
         """Raise the rate weight from its least until that has twice failed to pay."""
         tried: list[Choice] = []
         for share in RATE_SHARES:
             tried.append(Choice(past, ridge, share))
-            if len(tried) > 2 and min(map(cost, tried[:-2])) < min(map(cost, tried[-2:])):
+            costs = [self.cost(choice) for choice in tried]
+            if len(tried) > 2 and min(costs[:-2]) < min(costs[-2:]):
                 break
-        return min(tried, key=cost)
+        return min(tried, key=self.cost)
 
-    ridges = _RIDGES if "ridge" in chosen else (own.ridge,)
-    ridge = min(own.ridge, max(ridges))
-    best = min((with_best_share(past, ridge) for past in (*pasts, own.past)), key=cost)
-    for other in (best._replace(ridge=each) for each in ridges):
-        best = other if _AS_GOOD * cost(other) < cost(best) else best
-    return best if cost(best) < np.inf else own
+    def _near(self, start: Choice) -> Choice:
+        """Change the rate weight for as long as that pays. Similar pasts want similar weights."""
+        i = RATE_SHARES.index(start.rate_share)
+        near = (start._replace(rate_share=share) for share in RATE_SHARES[max(i - 1, 0) : i + 2])
+        best = min(near, key=self.cost)
+        if self.cost(best) == np.inf:
+            return self._with_best_share(start.past, start.ridge)
+        return start if best == start else self._near(best)
 
 
-def _candidate(pilot: Library, choice: Choice) -> Library:
-    """Return `pilot` with these choices. A shorter past is its windows without their start."""
-    assert pilot.tuning is not None
-    rows = np.sort(pilot.layout.grid()[pilot.past - choice.past :], axis=None)
-    predictor = replace(pilot.predictor, ridge=choice.ridge)
-    return replace(
-        pilot,
-        layout=replace(pilot.layout, past=choice.past),
-        matrix=triangular_factor(pilot.matrix[rows].T).T,
-        singular_values=np.empty(0),
-        tuning=replace(pilot.tuning, predictor=predictor, rate_share=choice.rate_share),
-    )
+def _most_noise(library: Library) -> Array:
+    """Return the noise of each load's estimate that is about as good as this library's."""
+    harmless = _QUIET * library.scaling.spread[: library.m]
+    return np.maximum(_NOISIER * LoadObserver(library).noise, harmless)
+
+
+def _cut(pilot: Library, past: int) -> Library:
+    """Return `pilot` with a shorter past: its windows without their start."""
+    layout, in_time = replace(pilot.layout, past=past), pilot.layout.grid()[pilot.past - past :]
+    factor = triangular_factor(pilot.matrix[in_time.ravel()].T, overwrite=True).T
+    matrix = factor[np.argsort(layout.grid(), axis=None)]
+    return replace(pilot, layout=layout, matrix=matrix, singular_values=np.empty(0))
+
+
+def _with_ridge(library: Library, ridge: float) -> Library:
+    predictor = replace(library.predictor, ridge=ridge)
+    return replace(library, tuning=library.tuning and replace(library.tuning, predictor=predictor))

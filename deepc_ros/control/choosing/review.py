@@ -8,13 +8,19 @@ state, so it can run in another process.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from deepc_ros.arrays import Array
-from deepc_ros.control.choosing.design import RATE_SHARES, Judge, tells_loads, unexplained
+from deepc_ros.control.choosing.design import (
+    RATE_SHARES,
+    Judge,
+    tells_loads,
+    unexplained,
+    with_share,
+)
 from deepc_ros.control.closed_loop import SOUND, ClosedLoop, Margins
 from deepc_ros.control.controller import Controller
 from deepc_ros.control.defaults import resolve, tracking_weights
@@ -176,8 +182,8 @@ class Review:
         assert tuning is not None
         stronger = _STRONGER * (1 + unexplained(tuning, self._tracked))
         shares = (share * strength**2 for share in RATE_SHARES)
-        tried = (replace(library, tuning=replace(tuning, rate_share=share)) for share in shares)
-        return min(tried, key=Judge(self.settings, Model.of(library), stronger, strength).cost)
+        judge = Judge(self.settings, Model.of(library), stronger, strength)
+        return with_share(library, min(shares, key=judge.by_share(library)))
 
     @property
     def _tracked(self) -> np.ndarray:

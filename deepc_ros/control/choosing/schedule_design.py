@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from deepc_ros.arrays import Array
-from deepc_ros.control.choosing.design import RATE_SHARES, design
+from deepc_ros.control.choosing.design import RATE_SHARES, design, with_share
 from deepc_ros.control.closed_loop import SOUND, ClosedLoop, Margins
 from deepc_ros.control.defaults import resolve, tracking_weights, usual_rate_weight
 from deepc_ros.control.settings import Settings
@@ -172,11 +172,10 @@ def _nearest_sound(library: Library, share: float, settings: Settings) -> Librar
         loop = ClosedLoop(candidate, resolve(settings, candidate))
         return loop.margins(SOUND.most_gain, SOUND.delay)
 
-    assert library.tuning is not None
     own = margins(library) or SOUND
     for each in np.geomspace(share, _share(library), _STEPS_BACK, endpoint=False):
         rounded = float(f"{each:.2g}")  # Users read it in the library's description.
-        candidate = replace(library, tuning=replace(library.tuning, rate_share=rounded))
+        candidate = with_share(library, rounded)
         if (found := margins(candidate)) and found.reach(SOUND, own):
             return candidate
     return library
