@@ -9,10 +9,10 @@ import sys
 from collections.abc import Sequence
 
 from deepc_ros import __version__
-from deepc_ros.cli import build, export, inspect, simulate
+from deepc_ros.cli import build, export, init, inspect, simulate
 from deepc_ros.errors import DeepcError
 
-_COMMANDS = (build, inspect, simulate, export)
+_COMMANDS = (init, build, inspect, simulate, export)
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -1,0 +1,1 @@
+"""A first config, from what a running ROS graph shows. Nothing here needs ROS."""
