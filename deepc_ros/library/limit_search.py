@@ -82,7 +82,9 @@ class _Search:
         left_over = y[..., -1] - basis @ (basis.T @ y[..., -1])
         self._known, self._squares = basis.shape[1], np.sum(left_over**2, axis=0)
         self._rows = np.vstack([basis.T, left_over.T])
-        places = np.split(np.arange(sum(map(len, runs))), np.cumsum([*map(len, runs)])[:-1])
+        places = np.split(
+            np.arange(sum(map(len, runs)), dtype=float), np.cumsum([*map(len, runs)])[:-1]
+        )
         self._places = self._windows([each[:, None] for each in places])[:, 0, :-1].T.astype(
             int, "C"
         )

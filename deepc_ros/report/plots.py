@@ -24,6 +24,13 @@ from deepc_ros.report.verdict import labels
 MOST_SIGNALS = 8  # Of each kind.
 
 _POINTS = 1500
+_WIDTH, _ABOVE, _BELOW, _BESIDE, _BETWEEN = (
+    9.0,
+    0.3,
+    0.5,
+    0.8,
+    0.55,
+)  # Inches: a figure, its margins.
 _BLUE, _ORANGE, _GREY, _INK = "#1f62a8", "#d4600a", "#9aa3ad", "#1c2430"
 _STYLE: dict[Any, Any] = {
     "svg.fonttype": "none",  # The browser draws the text, in any script.
@@ -35,6 +42,7 @@ _STYLE: dict[Any, Any] = {
     "axes.grid": True,
     "axes.titlesize": 9.5,
     "axes.titlelocation": "left",
+    "axes.titley": 1.0,
     "axes.xmargin": 0.01,
     "axes.formatter.useoffset": False,
     "grid.color": "#e8ebef",
@@ -49,7 +57,7 @@ def svg(plot: Plot, library: Library, recordings: Sequence[Recording]) -> str:
     text = io.StringIO()
     with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # About glyphs that only the browser needs.
-        figure = Figure(constrained_layout=True)
+        figure = Figure()
         plot(figure, library, recordings)
         figure.savefig(text, format="svg", metadata=dict.fromkeys(("Date", "Creator")))
     return text.getvalue()
@@ -74,7 +82,7 @@ def recording(
         line = (np.insert(part[shown], gaps, np.nan) for part in (times, values))
         axis.plot(*line, color=colour, drawstyle=style, linewidth=0.9)
         axis.axvspan(times[int(TRAINING_SHARE * len(times))], times[-1], color="#f1f3f6")
-        axis.set_title(name)
+        axis.set(title=name, xlim=(times[0], times[-1]))
     axes[-1].set_xlabel("recorded time (s)")
 
 
@@ -82,8 +90,9 @@ def schedule(figure: Figure, library: Library, recordings: Sequence[Recording]) 
     """Draw the samples along the signal, and for each input, the output that it moves most."""
     assert library.schedule is not None
     along, inputs = library.schedule, _names(library, "input")[:4]
-    figure.set_size_inches(9, 4.4)
-    grid = figure.add_gridspec(2, len(inputs))
+    figure.set_size_inches(_WIDTH, 4.8)
+    margins = {"left": _BESIDE / _WIDTH, "right": 0.99, "bottom": 0.1, "top": 0.97}
+    grid = figure.add_gridspec(2, len(inputs), hspace=0.5, wspace=0.35, **margins)
     top = figure.add_subplot(grid[0, :])
     top.hist(np.concatenate([course(run, along.signal) for run in recordings]), 60, color=_GREY)
     shades = matplotlib.cm.Blues(np.linspace(1, 0.35, len(along.points))[::-1])
@@ -173,8 +182,22 @@ def _times(recordings: Sequence[Recording], starts: Sequence[float]) -> Array:
 
 
 def _grid(figure: Figure, rows: int, columns: int, height: float) -> np.ndarray:
-    figure.set_size_inches(9, 0.4 + height * rows)
-    return np.asarray(figure.subplots(rows, columns, sharex=True, squeeze=False))
+    """Return panels with fixed margins. To fit those to the text takes longer than to draw it."""
+    whole = _BELOW + height * rows
+    figure.set_size_inches(_WIDTH, whole)
+    above = _ABOVE if columns == 1 else 1.5 * _ABOVE  # A narrow panel's title may have two lines.
+    margins = {
+        "left": _BESIDE / _WIDTH,
+        "right": 0.99,
+        "bottom": _BELOW / whole,
+        "top": 1 - above / whole,
+        "wspace": _BETWEEN / ((_WIDTH - _BESIDE) / columns - _BETWEEN),
+        "hspace": above / (height - above),
+    }
+    axes = np.asarray(figure.subplots(rows, columns, squeeze=False, gridspec_kw=margins))
+    for axis in axes[:-1].flat:
+        axis.tick_params(labelbottom=False)
+    return axes
 
 
 def _names(library: Library, kind: str) -> list[str]:
