@@ -19,7 +19,7 @@ from deepc_ros.report.forecast import Forecast
 from deepc_ros.report.html_report import write_report
 from deepc_ros.report.verdict import Verdict, judge
 from deepc_ros.runtime.collecting.experiment import Experiment
-from deepc_ros.runtime.collecting.progress import announcement, progress
+from deepc_ros.runtime.collecting.notices import announcement, progress
 from deepc_ros.runtime.collection_loop import CollectionLoop
 from deepc_ros.runtime.tick import State
 
