@@ -5,6 +5,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 import osqp
 import scipy.linalg
@@ -22,6 +24,14 @@ def hankel(recording: Recording, depth: int) -> Array:
     starts = range(len(recording) - depth + 1)
     signals = (recording.u, recording.d, recording.y)
     return np.array([np.concatenate([s[k : k + depth].ravel() for s in signals]) for k in starts]).T
+
+
+def on_lines(matrix: Array, past: int, sizes: tuple[int, int, int], points: Sequence[int]) -> Array:
+    """Return the part of `matrix` whose planned inputs bend only at these steps. It keeps |g|."""
+    m, depth = sizes[0], len(matrix) // sum(sizes)
+    u = matrix[past * m : depth * m].reshape(depth - past, m, -1)
+    bends = [u[k - 1] - 2 * u[k] + u[k + 1] for k in range(len(u)) if k not in points]
+    return matrix @ scipy.linalg.null_space(np.vstack(bends))
 
 
 class _Problem:

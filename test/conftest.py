@@ -1,5 +1,7 @@
 """Settings for the whole test run."""
 
+import importlib
+import itertools
 import os
 import sys
 
@@ -26,3 +28,13 @@ def solver(request):
         return "osqp"
     pytest.importorskip(request.param, reason=f"the {request.param} extra is not installed")
     return request.param
+
+
+@pytest.fixture
+def counting_clock(monkeypatch):
+    """Let a millisecond pass whenever the controller looks at the clock, on any computer."""
+    readings = itertools.count(1)
+    importlib.import_module("deepc_ros.control.solvers.osqp_backend")
+    for name, module in list(sys.modules.items()):
+        if name.startswith("deepc_ros.control.") and "perf_counter" in vars(module):
+            monkeypatch.setattr(module, "perf_counter", lambda: 1e-3 * next(readings))

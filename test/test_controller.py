@@ -128,14 +128,16 @@ def test_input_limits_that_contradict_each_other_are_a_failure_within_the_bounds
         controller.step([0, 0], PAPER_REFERENCE)
 
 
-def test_step_follows_the_last_good_plan_while_solves_run_out_of_time(solver):
-    controller = paper_controller(solver, time_limit=1e-9)
-    assert controller.solve(*REST, [9, 9]).status == "timeout"
+def test_step_follows_the_last_good_plan_while_solves_fail(solver):
+    controller = paper_controller(solver, input_polytope=([[1, 1]], [1]), rate_max=0.5)
     good = controller.solve(*REST, [0.01, 0.01])
     applied = [controller.step([0, 0], [0.01, 0.01])]
-    applied += [controller.step([0, 0], [9 * (-1) ** k] * 2) for k in range(19)]
+    for _ in range(19):
+        controller.window.amend([2, 2])  # From there, no step is short enough to get back inside.
+        applied.append(controller.step([0, 0], [9, 9]))
     assert np.allclose(applied, good.u)
-    with pytest.raises(DeepcError, match="timeout"):
+    controller.window.amend([2, 2])
+    with pytest.raises(DeepcError, match="infeasible"):
         controller.step([0, 0], [-9, -9])
 
 

@@ -1,9 +1,7 @@
 """Rate, output and polytope limits, whose rows depend on each other: the optimum, and the time."""
 
 import copy
-import itertools
 import pickle
-import sys
 from dataclasses import replace
 
 import numpy as np
@@ -25,16 +23,6 @@ from deepc_ros.runtime.control_loop import ControlLoop
 REST = np.zeros((10, 2)), np.zeros((10, 2))
 LIMITED = replace(PAPER_SETTINGS, rate_max=0.05, output_min=-0.3, output_max=0.3)
 LIBRARY = Library.build([paper_recording()], 10, 20, rank=64)
-
-
-@pytest.fixture
-def counting_clock(monkeypatch):
-    """Let a millisecond pass whenever the controller looks at the clock, on any computer."""
-    readings = itertools.count(1)
-    backend_named("osqp")
-    for name, module in list(sys.modules.items()):
-        if name.startswith("deepc_ros.control.") and "perf_counter" in vars(module):
-            monkeypatch.setattr(module, "perf_counter", lambda: 1e-3 * next(readings))
 
 
 def geometry(S):

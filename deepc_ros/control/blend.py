@@ -13,13 +13,14 @@ def blend(first: Plan, second: Plan, share: float) -> Plan:
 
     Limits on the inputs and their changes are convex, so what both plans meet, this one meets too.
     """
-    status = second.status
-    if first.status != status:
-        if not (first.ok and second.ok):
-            return second if first.ok else first
-        status = "softened"
+    status, unfinished = second.status, first.unfinished or second.unfinished
+    if first.status != status or unfinished:
+        if not (first.usable and second.usable):
+            return second if first.usable else first
+        status = "timeout" if unfinished else "softened"
     u = first.u + share * (second.u - first.u)  # In this form, a shared bound is kept exactly.
-    return Plan(u, status, first.seconds + second.seconds, _outputs, (first, second, share))
+    seconds = first.seconds + second.seconds
+    return Plan(u, status, seconds, _outputs, (first, second, share), unfinished)
 
 
 def _outputs(first: Plan, second: Plan, share: float) -> Array:

@@ -128,14 +128,15 @@ class Controller:
     ) -> Array:
         """Return the input to apply now, `(m,)`, given the measurement just taken, and record both.
 
-        If a solve fails, the last good plan goes on. When that runs out, `SolveError` is raised.
+        If a solve runs out of time, its unfinished plan is used. If it fails, the last good plan
+        goes on. When that runs out, `SolveError` is raised.
         """
         setpoint, trajectory = self._split(reference)
         state = self.window.state(y, d, setpoint)
         plan, applied = self._plan if len(self.window) else None, self._applied
-        if plan is None or applied >= (self.settings.steps_per_solve or 1):
+        if plan is None or applied >= (self.settings.steps_per_solve or 1) or plan.unfinished:
             fresh = self._plan_from(state, trajectory, d_preview)
-            if fresh.ok:
+            if fresh.usable:
                 plan, applied = fresh, 0
             elif plan is None or applied >= len(plan.u):
                 raise SolveError(

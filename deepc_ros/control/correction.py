@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy.linalg.blas import dgemv
 
 from deepc_ros.arrays import Array, triangular_factor
 from deepc_ros.control.limits import Limits
@@ -42,7 +43,8 @@ class Correction:
         lengths = np.linalg.norm(rows, axis=1)
         lengths = np.maximum(lengths, STUCK * size * (np.max(lengths / size) or 1))
         self._scale = scale = 1 / lengths
-        self._effect = np.vstack([rows @ rows.T, sensitivity[count:] @ self._sensitivity.T]) * scale
+        effect = np.vstack([rows @ rows.T, sensitivity[count:] @ self._sensitivity.T]) * scale
+        self._effect = np.asfortranarray(effect)
         self._lower, self._upper = limits.lower[:count] * scale, limits.upper[:count] * scale
         miss = ACCEPTED_MISS * limits.size
         self._accepted = Bounds(limits.lower - miss, limits.upper + miss)
@@ -52,16 +54,21 @@ class Correction:
         self._backend = backend(geometry)
 
     def solve(self, optimum: Array, deadline: float) -> tuple[str, Array, Array | None]:
-        """Return a status, the limited rows, and the multipliers if it is "solved"."""
+        """Return a status, the limited rows, and the multipliers if it is "solved".
+
+        After a "timeout", the rows are as far as the back end came, and may miss their limits.
+        """
         scaled = optimum[: self._count] * self._scale
         status, multipliers = self._backend.solve(
             self._lower - scaled, self._upper - scaled, deadline
         )
         if multipliers is None:
             return status, optimum, None
-        corrected = optimum - self._effect.dot(multipliers)
+        corrected = dgemv(-1.0, self._effect, multipliers, 1.0, optimum)
+        if status != "solved":
+            return status, corrected, None
         if not self._accepted.contain(corrected):
-            return "infeasible", optimum, None
+            return "infeasible", corrected, None
         return status, corrected, multipliers
 
     def shift(self, multipliers: Array) -> Array:

@@ -18,10 +18,11 @@ from deepc_ros.arrays import Array
 from deepc_ros.control.condensed import condense
 from deepc_ros.control.correction import Bounds, Correction
 from deepc_ros.control.limits import Limits, RateLimit
-from deepc_ros.control.moves import lines
+from deepc_ros.control.moves import Lines
 from deepc_ros.control.plan import Plan
 from deepc_ros.control.settings import Settings
 from deepc_ros.control.solvers.backend import Backend
+from deepc_ros.control.unfinished import InputLimits
 from deepc_ros.errors import DataError
 from deepc_ros.library.library import Library
 
@@ -54,7 +55,8 @@ class Law:
         limits, sensitivity = condensed.limits, condensed.limited.sensitivity
         self._outputs, self._expansion = condensed.outputs, condensed.expansion
         at, self._horizon = condensed.points, library.horizon
-        self._lines = lines(library.horizon, at) if len(at) < library.horizon else None
+        low, high = limits.lower[: library.m], limits.upper[: library.m]
+        self._lines = Lines(library.horizon, at, low, high) if len(at) < library.horizon else None
         self._shape = len(at), library.m
         self._inputs = inputs = len(at) * library.m
 
@@ -80,6 +82,12 @@ class Law:
         self._turns = [_turns(len(attempts), last) for last in range(len(attempts) or 1)]
         self._last_attempt = 0
 
+        # For a solve that ends early: y changes by S_y pinv(S_u) times a change of the inputs.
+        self._input_limits = InputLimits(library, settings, at)
+        size = limits.size[:inputs]
+        inverse = np.linalg.pinv(sensitivity[:inputs] / size[:, None]) / size
+        self._response = self._outputs.sensitivity @ inverse
+
     def plan(self, x: Array, is_state: bool, start: float = 0.0) -> Plan:
         """Return the plan for x, or for s if `is_state`. `start` is when the solve began."""
         start = start or perf_counter()
@@ -87,7 +95,7 @@ class Law:
         if self._bounds.contain(rows):
             u = rows[: self._inputs].reshape(self._shape)
             if self._lines is not None:
-                u = self._joined(u)
+                u = self._lines.join(u)
             return Plan(u, "solved", perf_counter() - start, self._predict, (x,))
         if not rows.dot(rows) < _HUGE:
             raise DataError("A value is NaN, infinite or absurdly large. Pass finite numbers.")
@@ -96,25 +104,19 @@ class Law:
         status, rows, solution = self._correct(rows, start)
         if self._fallback and status in ("infeasible", "timeout"):
             return self._fallback.plan(x, is_state, start)
+        if not solution:
+            return self._without_optimum(status, rows, x, start)
         u = np.minimum(np.maximum(rows[: self._inputs], self._input_lower), self._input_upper)
         if self._rates:
             self._rates.clip_first(u, x)
         u = u.reshape(self._shape)
         if self._lines is not None:
-            u = self._joined(u)
+            u = self._lines.join(u)
         return Plan(u, status, perf_counter() - start, self._predict, (x, *solution))
 
-    def _joined(self, u: Array) -> Array:
-        """Return the inputs at every step, from those at the points, free of rounding errors."""
-        assert self._lines is not None
-        m = self._shape[1]
-        return np.minimum(
-            np.maximum(self._lines.dot(u), self._input_lower[:m]), self._input_upper[:m]
-        )
-
     def _correct(self, rows: Array, start: float) -> tuple[str, Array, tuple[object, ...]]:
-        """Try the attempts in turn. Return the status, the rows and the solution."""
-        status, last = "infeasible", self._last_attempt
+        """Try the attempts in turn. Return the status, the latest rows, and the solution if any."""
+        status, corrected, last = "infeasible", rows, self._last_attempt
         for index, share in self._turns[last]:
             success, correction = self._corrections[index]
             status, corrected, multipliers = correction.solve(rows, start + share * self._seconds)
@@ -125,10 +127,27 @@ class Law:
                 return success, corrected, (correction, multipliers)
             if status == "interrupted":
                 break
-            if perf_counter() > start + self._seconds:
-                self._last_attempt = max(index, last)
-                return "timeout", rows, ()
-        return status, rows, ()
+            if share == 1 and perf_counter() > start + self._seconds:
+                if status == "infeasible" and index + 1 < len(self._corrections):
+                    status, self._last_attempt = "timeout", index + 1  # For the next solve.
+                break
+        return status, corrected, ()
+
+    def _without_optimum(self, status: str, rows: Array, x: Array, start: float) -> Plan:
+        """Return the inputs that the solve came to, brought within their limits."""
+        u = np.nan_to_num(rows[: self._inputs]).reshape(self._shape)
+        unfinished = self._input_limits.enforce(u, x) and status == "timeout"
+        u = np.clip(u.ravel(), self._input_lower, self._input_upper)
+        steps = u.reshape(self._shape)
+        if self._lines is not None:
+            steps = self._lines.join(steps)
+        return Plan(steps, status, perf_counter() - start, self._respond, (x, u), unfinished)
+
+    def _respond(self, x: Array, u: Array) -> Array:
+        """Return the outputs, `(horizon, p)`, under any inputs `u` at the points."""
+        gain = self._gain if len(x) == len(self._expansion) else self._state_gain
+        change = self._response @ (u - gain[: self._inputs] @ x)
+        return self._predict(x) + change.reshape(self._horizon, -1)
 
     def _predict(
         self, x: Array, correction: Correction | None = None, multipliers: Array | None = None

@@ -26,3 +26,16 @@ def points(horizon: int, moves: int | None) -> Rows:
 def lines(horizon: int, at: Rows) -> Array:
     """Return the matrix, `(horizon, points)`, that joins values `at` these steps by lines."""
     return np.transpose([np.interp(np.arange(horizon), at, unit) for unit in np.eye(len(at))])
+
+
+class Lines:
+    """Joins inputs by lines, and takes out the rounding that would pass their bounds."""
+
+    def __init__(self, horizon: int, at: Rows, low: Array, high: Array) -> None:
+        """`low` and `high` are `(m,)`."""
+        self._matrix = lines(horizon, at)
+        self._low, self._high = np.tile(low, (horizon, 1)), np.tile(high, (horizon, 1))
+
+    def join(self, u: Array) -> Array:
+        """Return the inputs at every step, `(horizon, m)`, from those at the points."""
+        return np.minimum(np.maximum(self._matrix.dot(u), self._low), self._high)

@@ -14,10 +14,12 @@ class Plan:
         u: Inputs, `(horizon, m)`. They are finite and inside the input bounds, whatever the status.
         status: "solved"; "softened" if the output limits could not be met and gave way; or a
             failure: "timeout", "interrupted" or "infeasible".
+        unfinished: Whether a "timeout" left inputs that are within all of their limits. They are
+            not the best, and the outputs may pass theirs. But they beat following an older plan.
         seconds: How long the solve took.
     """
 
-    __slots__ = ("_predict", "_solution", "_y", "seconds", "status", "u")
+    __slots__ = ("_predict", "_solution", "_y", "seconds", "status", "u", "unfinished")
 
     def __init__(
         self,
@@ -26,9 +28,11 @@ class Plan:
         seconds: float,
         predict: Callable[..., Array],
         solution: tuple[object, ...],
+        unfinished: bool = False,
     ) -> None:
         self.u = u
         self.status = status
+        self.unfinished = unfinished
         self.seconds = seconds
         self._predict = predict
         self._solution = solution
@@ -43,8 +47,13 @@ class Plan:
 
     @property
     def ok(self) -> bool:
-        """Whether the plan is fit to apply."""
+        """Whether the solve came to its end with a plan."""
         return self.status in ("solved", "softened")
+
+    @property
+    def usable(self) -> bool:
+        """Whether the plan is fit to apply: it is `ok`, or `unfinished`."""
+        return self.unfinished or self.ok
 
     def __repr__(self) -> str:
         return f"<Plan: {self.status}, first input {self.u[0].tolist()}>"

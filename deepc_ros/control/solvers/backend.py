@@ -44,7 +44,8 @@ class Backend(abc.ABC):
 
     @abc.abstractmethod
     def solve(self, lower: Array, upper: Array, deadline: float) -> tuple[str, Array | None]:
-        """Return a status and, if "solved", the multipliers w for which e = -S' w.
+        """Return a status and the multipliers w for which e = -S' w, or None if there are none.
 
-        `deadline` is on the clock of `time.perf_counter`.
+        `deadline` is on the clock of `time.perf_counter`. After it, the status is "timeout", and w
+        is as far as the solver came. It takes one step at least, so that later solves get further.
         """

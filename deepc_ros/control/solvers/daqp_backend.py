@@ -14,6 +14,7 @@ from deepc_ros.dependencies import too_old
 from deepc_ros.errors import ConfigError
 
 _OUT_OF_ITERATIONS, _OUT_OF_TIME = -4, -7  # DAQP's flags.
+_NO_TIME = 1e-9  # Seconds. To DAQP, 0 is no limit.
 
 
 class DaqpBackend(Backend):
@@ -29,17 +30,18 @@ class DaqpBackend(Backend):
         self._model.setup(np.eye(size), None, sensitivity, bound, -bound, self._cold.copy())
         self._model.settings = {"primal_tol": TOLERANCE * float(geometry.size.min())}
         self._failed = False
+        self._inverse = np.linalg.pinv(sensitivity) if geometry.time_limit < math.inf else None
 
     def solve(self, lower: Array, upper: Array, deadline: float) -> tuple[str, Array | None]:
         if deadline < math.inf:  # DAQP itself looks at the clock only every 32 iterations.
-            if (seconds := deadline - perf_counter()) <= 0:
-                return "timeout", None
-            self._model.settings = {"time_limit": seconds}
+            self._model.settings = {"time_limit": max(deadline - perf_counter(), _NO_TIME)}
         sense = self._cold.copy() if self._failed else None
         flag = self._model.update(None, None, None, upper, lower, sense)
         if flag >= 0:
-            _, _, flag, info = self._model.solve()
+            e, _, flag, info = self._model.solve()
         self._failed = flag < 0 and flag != _OUT_OF_TIME  # Else the next solve goes on from here.
-        if flag < 0:
-            return "timeout" if flag in (_OUT_OF_ITERATIONS, _OUT_OF_TIME) else "infeasible", None
-        return "solved", info["lam"]
+        if flag >= 0:
+            return "solved", info["lam"]
+        if flag == _OUT_OF_TIME and self._inverse is not None:
+            return "timeout", -e.dot(self._inverse)  # DAQP then gives e, but no multipliers.
+        return "timeout" if flag in (_OUT_OF_ITERATIONS, _OUT_OF_TIME) else "infeasible", None

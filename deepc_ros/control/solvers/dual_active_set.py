@@ -49,11 +49,11 @@ class DualActiveSet(Backend):
         if not self._warm_start(b) and np.count_nonzero(b > 0) > _MANY:
             self._guess(lower, upper, deadline)
         if not self._drop_negative(b, deadline):
-            return "timeout", None
+            return "timeout", self._two_sided(b)
         enough, violations = b - self._tolerance, np.empty(2 * rows)
         least, most = enough[:rows], -enough[rows:]
         below, above = violations[:rows], violations[rows:]
-        for _ in range(_ADDITIONS_PER_ROW * rows):
+        for added in range(_ADDITIONS_PER_ROW * rows):
             values = self._S.dot(self._e)
             np.subtract(least, values, below)
             np.subtract(values, most, above)
@@ -61,11 +61,11 @@ class DualActiveSet(Backend):
             violation = violations.item(worst)
             if violation <= _ROUNDING * dnrm2(self._e):
                 return "solved", self._two_sided(b)
-            if perf_counter() > deadline:
+            if added and perf_counter() > deadline:
                 break
             if not self._add(worst, violation + self._tolerance.item(worst)):
                 return "infeasible", None
-        return "timeout", None
+        return "timeout", self._two_sided(b)
 
     def _warm_start(self, b: Array) -> bool:
         """Say whether the last active set is a good start. If not, empty it."""

@@ -1,7 +1,8 @@
 """The OSQP back end: OSQP finds which input bounds are active, and `ActiveSet` makes that exact.
 
 OSQP gets the inputs as its only variables: a small box-constrained problem that always has a
-solution. While the last tick's active set is right, or nearly, it is not needed at all.
+solution. While the last tick's active set is right, or nearly, it is not needed at all: a few
+steps of `BoxNewton` do, or of `ActiveSet` if the problem is large or ill-conditioned.
 
 Output, rate and polytope rows depend on each other, and OSQP is slow on them. They go to
 `DualActiveSet`; or, if all are hard and it is installed, to DAQP, which does the same in C.
@@ -20,6 +21,7 @@ from scipy import sparse
 from deepc_ros.arrays import Array
 from deepc_ros.control.solvers.active_set import ActiveSet
 from deepc_ros.control.solvers.backend import Backend, Geometry
+from deepc_ros.control.solvers.box_newton import BoxNewton
 from deepc_ros.control.solvers.dual_active_set import DualActiveSet
 from deepc_ros.errors import ConfigError
 from deepc_ros.library.layout import Rows
@@ -70,31 +72,38 @@ class _InputBounds(Backend):
     def __init__(self, geometry: Geometry) -> None:
         super().__init__(geometry)
         gram = geometry.sensitivity @ geometry.sensitivity.T
-        self._rows = rows = len(gram)
+        self._rows, self._successor = len(gram), geometry.successor
+        self._newton = BoxNewton(gram) if BoxNewton.suits(gram) else None
         self._exact = ActiveSet(gram, geometry)
-        self._successor = np.concatenate((geometry.successor, geometry.successor + rows))
-        self._one_sided = np.zeros(2 * rows)  # The last multipliers of lower, then upper bounds.
         self._box = _Box(gram, geometry.time_limit)
+        # -1 at a lower bound, and 1 at an upper. After a failure too: the next try goes on from it.
+        self._sides = np.zeros(len(gram))
 
     def solve(self, lower: Array, upper: Array, deadline: float) -> tuple[str, Array | None]:
-        violations = np.concatenate((lower, -upper))
-        shifted = self._one_sided[self._successor].nonzero()[0]
-        status = self._settle(violations, shifted, _QUICK_PIVOTS, deadline)
+        sides = self._sides[self._successor]
+        if self._newton:
+            status, self._sides, w = self._newton.solve(
+                lower, upper, sides, _QUICK_PIVOTS, deadline
+            )
+        else:
+            shifted = np.concatenate((sides < 0, sides > 0)).nonzero()[0]
+            status, w = self._settle(lower, upper, shifted, _QUICK_PIVOTS, deadline)
         if status == "timeout" and perf_counter() < deadline:
-            guess = self._box.active_bounds(lower, upper, self._multipliers())
+            guess = self._box.active_bounds(lower, upper, w)
             if guess is None:
                 return "interrupted", None
-            status = self._settle(violations, guess, 40 * self._rows, deadline)
-        return status, self._multipliers() if status == "solved" else None
+            status, w = self._settle(lower, upper, guess, 40 * self._rows, deadline)
+        return status, None if status == "infeasible" else w
 
-    def _settle(self, violations: Array, guess: Rows, pivots: int, deadline: float) -> str:
+    def _settle(
+        self, lower: Array, upper: Array, guess: Rows, pivots: int, deadline: float
+    ) -> tuple[str, Array]:
+        violations, one_sided = np.concatenate((lower, -upper)), np.zeros(2 * self._rows)
         status, active, multipliers = self._exact.settle(violations, guess, pivots, deadline)
-        self._one_sided = np.zeros(len(violations))
-        self._one_sided[active] = multipliers  # After a failure too: the next try goes on from it.
-        return status
-
-    def _multipliers(self) -> Array:
-        return self._one_sided[self._rows :] - self._one_sided[: self._rows]
+        one_sided[active] = multipliers
+        w = one_sided[self._rows :] - one_sided[: self._rows]
+        self._sides = np.sign(w)
+        return status, w
 
 
 class _Box:
