@@ -17,11 +17,10 @@ _MARGIN = 0.1  # The same for a limit on outputs, in their ranges. Noise moves a
 
 def breaks_hard_limits(y: Array, library: Library, settings: Settings) -> bool:
     """Say whether outputs `y`, `(horizon, p)`, clearly pass a limit that has no price."""
-    margin, hard = (
-        _MARGIN * ranges(settings, library, "output"),
-        np.isinf(np.asarray(settings.output_price)),
-    )
-    if np.any(hard & ((y + margin < settings.output_min) | (y - margin > settings.output_max))):
+    low, high = np.asarray(settings.output_min), np.asarray(settings.output_max)
+    hard = np.isinf(np.asarray(settings.output_price))
+    margin = _MARGIN * ranges(settings, library, "output")
+    if np.any(hard & ((y + margin < low) | (y - margin > high))):
         return True
     if not (settings.output_polytope and hard.any()):
         return False
