@@ -1,9 +1,12 @@
 # A PX4 multicopter's position, through offboard velocity setpoints. It needs px4_msgs, of the same
 # release as the firmware. Axes are north, east and down, in m and m/s. `gains` keep it in place.
 #
-# Nothing here arms it or changes its mode. Take off in Position mode, start the node with
-# `enable` silent, switch to Offboard, and only then publish true on `enable`, steadily.
-# When the node ends, so does the heartbeat, and PX4 does what COM_OBL_RC_ACT says.
+# Nothing here arms it or changes its mode. Read docs/px4.md before you fly.
+#   1. Take off in Position mode, and start the node. It sends nothing yet.
+#   2. Publish true on `enable`, steadily. The heartbeat begins.
+#   3. Switch to Offboard. Only now do setpoints go out.
+#   4. To end, switch to Position, and then stop `enable`.
+# At a stop or a pause the heartbeat ends. After COM_OF_LOSS_T, PX4 does what COM_OBL_RC_ACT says.
 # A message whose MESSAGE_VERSION is not 0 has that in its topic's name, as in _v1.
 /**:
   ros__parameters:
@@ -17,7 +20,7 @@
         field: "velocity[0]"
         min: -2.0
         max: 2.0
-        safe: 0.0
+        safe: "silent"
         amplitude: 0.6
         gains: {north: 0.5}
       east_speed:
@@ -26,7 +29,7 @@
         field: "velocity[1]"
         min: -2.0
         max: 2.0
-        safe: 0.0
+        safe: "silent"
         amplitude: 0.6
         gains: {east: 0.5}
       down_speed:
@@ -35,7 +38,7 @@
         field: "velocity[2]"
         min: -1.0
         max: 1.0
-        safe: 0.0
+        safe: "silent"
         amplitude: 0.4
         gains: {down: 0.5}
       north: {topic: "fmu/out/vehicle_odometry", type: "px4_msgs/msg/VehicleOdometry", field: "position[0]"}
@@ -54,3 +57,7 @@
       hold: [4, 30]
     safety:
       enable_topic: "enable"
+      enable_from:
+        topic: "fmu/out/vehicle_control_mode"
+        type: "px4_msgs/msg/VehicleControlMode"
+        field: "flag_control_offboard_enabled"

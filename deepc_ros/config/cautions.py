@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from deepc_ros.config.signals import Signal
+from deepc_ros.config.signals import TRAJECTORY, Signal, safe_value
+
+_FORWARDED = "std_msgs/msg/Float64MultiArray"
 
 
 def cautions(
@@ -17,6 +20,30 @@ def cautions(
     """Yield a warning for each. The arguments are those of a checked `Config`."""
     for signal, source in zip(outputs, followed, strict=True):
         yield from _unstopped(values, inputs, signal, source)
+    for signal in {signal.topic: signal for signal in reversed(inputs)}.values():
+        yield from _other_masters(values, signal)
+
+
+def _other_masters(values: Mapping[str, Any], signal: Signal) -> Iterator[str]:
+    """Yield what this input's kind of receiver is known to do with a node that is not in charge."""
+    if signal.type.startswith("px4_msgs/"):
+        if not (signal.silent and values["safety.enable_from.topic"]):
+            yield (
+                f"PX4 takes {signal.topic} in its own flight modes too. As it is, this node may "
+                "fight the pilot, and keep the drone from landing and disarming. Give each input "
+                'safe: "silent", and set safety.enable_from, as px4_offboard.yaml does.'
+            )
+    elif signal.type == TRAJECTORY and not signal.silent:
+        yield (
+            f"Each message on {signal.topic} replaces the trajectory controller's goal, also in a "
+            "pause and after a stop. Such a goal reports success, and the arm stands still. Give "
+            'each input safe: "silent", and send goals to this node while it runs.'
+        )
+    elif signal.type == _FORWARDED and signal.silent and math.isfinite(safe_value(signal, values)):
+        yield (
+            f"{signal.name} is silent, but a forward command controller keeps its last command for "
+            "ever. Unless the receiver has a timeout, give a number as `safe`."
+        )
 
 
 def _unstopped(

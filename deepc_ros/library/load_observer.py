@@ -92,6 +92,15 @@ class LoadObserver:
         solution = np.linalg.lstsq(free, -known, rcond=None)[0][inputs.stop :]
         return np.where(unknown, centre[outputs] + solution, y)
 
+    def surprise(self) -> Array:
+        """Return how unlikely it is that each output alone rests a spread from its mean, `(p,)`.
+
+        That is the length of the prediction errors. For an integrator it is 1: only the first
+        sample of such a window is unusual. Any other output would move, or move another.
+        """
+        outputs, spread = self._library.layout.kinds[2], self._library.scaling.spread
+        return np.asarray(np.linalg.norm(self._at_rest[:, outputs], axis=0) * spread[outputs])
+
     def resting_input(self, y: Array, d: Array | None = None) -> Array:
         """Return the constant input that keeps the outputs at `y`, `(m,)`.
 

@@ -16,6 +16,7 @@ from deepc_ros.library.library import Library
 from deepc_ros.runtime.adapting.adaptation import Adaptation
 from deepc_ros.runtime.events import Event, Kind, Response, gravest
 from deepc_ros.runtime.loop import Loop
+from deepc_ros.runtime.planning.absence import positions
 from deepc_ros.runtime.planning.history import History
 from deepc_ros.runtime.planning.planner import Planner
 from deepc_ros.runtime.planning.reference import Reference
@@ -30,6 +31,7 @@ from deepc_ros.runtime.tick import LAST_PLAN, PLAN, Source, State, Tick
 
 _LONGEST_FILL = 2.0  # Seconds at the safe command. After that it starts on what is known.
 _DUE = 0.95  # In a sensor's usual intervals: a new value should have come by then.
+_AWAY = State.PAUSED, State.STOPPED  # In these, someone else may move the robot.
 
 
 class ControlLoop(Loop):
@@ -57,6 +59,7 @@ class ControlLoop(Loop):
         super().__init__(config, config.measured, types, controller.library)
         self.reference = reference or Reference(config)
         self.reference.expire()
+        self.reference.absence.go_on(None)
         self.solves = Solves()
         self.supervisor = Supervisor(config, controller)
         self.standby = Standby(config, controller.library, self.supervisor)
@@ -69,6 +72,7 @@ class ControlLoop(Loop):
         self._renewal = Renewal(controller.library.quirks.intervals)
         self._rest = Rest(config, controller.library, self.supervisor)
         self._joints = Joints(self._servos, controller.library)
+        self._positions = positions(config, controller.library, self.supervisor.observer)
         self._anchored = False  # Whether the outputs with no reference have a place to stay at.
         self._has_leapt = False  # Whether a leap has stopped it, or has come since a stop.
         self._reference_timeout = config["safety.reference_timeout"]
@@ -197,11 +201,26 @@ class ControlLoop(Loop):
             self._anchored = False
         if not (history.window.full or self._starts_early(y, d)):
             events.append(Event(Kind.FEW_SAMPLES))
-        elif not self.paused and (
-            event := self._watch_feedback(y, d) if ended else self._plan(y, d, bool(gap))
-        ):
-            events.append(event)
+        elif not self.paused:
+            if self._positions and not ended:
+                events += self._drop_old_setpoints(y)
+            if event := self._watch_feedback(y, d) if ended else self._plan(y, d, bool(gap)):
+                events.append(event)
         return values
+
+    def _drop_old_setpoints(self, y: Array) -> list[Event]:
+        """Keep the robot where it is, if someone else has taken it there."""
+        absence, old = self.reference.absence, []
+        if self.applied.overridden:
+            absence.go_on(y)
+        if absence.is_on:
+            sizes = {i: self.supervisor.leaps.small[i] for i in self._positions}
+            old = absence.outdated(y, sizes, self.controller.library.horizon)
+        if not self.applied.overridden:
+            absence.end(y)
+        given = [self.config.outputs[i].name for i in old if self.reference.drop(i)]
+        self._anchored &= not old
+        return [Event(Kind.SETPOINT_DROPPED, names=", ".join(given))] if given else []
 
     def _may_coast(self) -> bool:
         return self.state is State.RUNNING and self._history.gap.may_grow and not self.paused
@@ -324,6 +343,10 @@ class ControlLoop(Loop):
         if self.sensors.stale:  # Too long a gap to fill.
             self._history.clear()
         self._history.note(tick)
+        if self.commands.silent and not self.safety.in_charge:  # What acted is not known.
+            self._history.clear()
+        if tick.state in _AWAY:
+            self.reference.absence.go_on(tick.measured)
         self.standby.note(tick)
         if self.adaptation and (new := self.adaptation.note(tick, self._planner, self.supervisor)):
             self.supervisor.observe_with(new.observer)
@@ -335,6 +358,7 @@ class ControlLoop(Loop):
 
     def _relocate(self) -> None:
         self._anchored = False
+        self.reference.absence.go_on(None)
         self.standby.let_go()
         self._history.clear()
 

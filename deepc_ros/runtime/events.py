@@ -70,6 +70,9 @@ class Kind(enum.Enum):
     IGNORED = NOTE, "the robot did not get the last command"
     NO_REFERENCE = RIDE, "the reference has not come"
     STALE_REFERENCE = RIDE, "the reference is stale"
+    SETPOINT_DROPPED = WARN, (
+        "The robot was moved while this node was not in charge, so the old setpoint of {names} is "
+        "dropped. It stays where it is until a new one comes")
     AT_REST = NOTE, "the robot is to stop"
 
     # An input that holds, and cannot start.

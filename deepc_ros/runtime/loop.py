@@ -56,7 +56,7 @@ class Loop(abc.ABC):
         for servo in self._servos:
             self.sensors.observers[servo.output].append(servo.observe)
         self._pace, self._steps = Pace(config), 0
-        u = self.commands.last
+        u = self.commands.hands_off(self.commands.last)
         self.last_tick = Tick(self.state, self.source, self.reason, u, u)
 
     @property
@@ -76,7 +76,7 @@ class Loop(abc.ABC):
 
     @property
     def paused(self) -> bool:
-        """Set this to send the safe command from the next tick on, and clear it to go on."""
+        """Set this for the safe command, or silence, from the next tick on. Clear it to go on."""
         return self.safety.paused
 
     @paused.setter
@@ -136,7 +136,7 @@ class Loop(abc.ABC):
     def leave(self) -> Array:
         """Return the last command that the robot gets from this loop."""
         self._forget()
-        return self.commands.safe(final=True)
+        return self.commands.hands_off(self.commands.safe(final=True))
 
     @property
     def _is_running(self) -> bool:
@@ -155,8 +155,10 @@ class Loop(abc.ABC):
         safety = self.safety
         safety.decide(events, offers, missed)
         u = self._command(safety.source, events, measured)
-        decided = safety.state, safety.source, safety.reason
-        tick = Tick(*decided, u, self._acting.of(u), events, measured, applied, missed)
+        decided, acting = (safety.state, safety.source, safety.reason), self._acting.of(u)
+        if self.commands.silent and not safety.in_charge:
+            u = self.commands.hands_off(u)
+        tick = Tick(*decided, u, acting, events, measured, applied, missed)
         self.last_tick = tick
         self._note(tick)
         return u
@@ -178,10 +180,10 @@ class Loop(abc.ABC):
 
     def _check_servos(self, elapsed: float) -> list[Event]:
         idle = self.paused or self.safety.latched
-        is_riding, sensors = self._is_running, self.sensors
+        is_running, sensors = self._is_running, self.sensors
         waits = (
             servo.update(
-                elapsed, self.commands, not is_riding and sensors.is_stale(servo.output), idle
+                elapsed, self.commands, not is_running and sensors.is_stale(servo.output), idle
             )
             for servo in self._servos
         )

@@ -11,6 +11,7 @@ from deepc_ros.runtime.tick import PLAN, Source, State
 __all__ = ["Safety", "Source", "State"]
 
 _FAULTS = {Response.COAST, Response.RIDE, Response.RESTART, Response.HALT}  # These prolong a stop.
+_IN_CHARGE = {State.FILLING, State.RUNNING, State.RIDING}
 
 
 class Safety:
@@ -21,12 +22,14 @@ class Safety:
         paused: Whether the user asks for a pause.
         missed, coasted: How many ticks were missed, and coasted, in all.
         coasting: Whether this tick coasts.
+        in_charge: Whether the robot is this loop's to command. Only then is a silent input sent.
     """
 
     def __init__(self, config: Config) -> None:
         self.state, self.source, self.reason = State.WAITING, Source.NOTHING, "no tick yet"
         self.missed = self.coasted = 0
-        self.coasting = self.paused = self._for_good = False
+        self.coasting = self.paused = self.in_charge = self._for_good = False
+        self._silent = [signal.silent for signal in config.inputs]
         self._faults = 0  # In a row, since it last ran.
         self._has_run = False
         self.configure(config)
@@ -51,8 +54,12 @@ class Safety:
         if state := self._next_state(response, responses):
             self.state = state
             self.reason = "" if state is State.RUNNING else str(events[responses.index(response)])
-        self.source = self._source(response, offers)
-        self.coasting = response is Response.COAST and self.source is not Source.SAFE
+        source = self._source(response, offers)
+        self.in_charge = source is Source.FEEDBACK or (
+            self.state in _IN_CHARGE and all(event.kind is not Kind.FINISHED for event in events)
+        )
+        self.source = source if self.in_charge or not all(self._silent) else Source.NOTHING
+        self.coasting = response is Response.COAST and source is not Source.SAFE
         self.coasted += self.coasting
         if self._has_run or response < Response.RESTART:  # A stall in starting up misses nothing.
             self.missed += missed
@@ -99,6 +106,7 @@ class Safety:
             if plan in offers:
                 return plan
         barred = self.paused or response is Response.GIVE_UP
+        barred |= self.state is State.WAITING and any(self._silent)
         allowed = not barred and (self._fall_back or self.state is not State.STOPPED)
         if allowed and Source.FEEDBACK in offers:
             return Source.FEEDBACK

@@ -15,7 +15,7 @@ from deepc_ros.nodes.ticking_node import TickingNode
 from deepc_ros.nodes.transport import qos
 from deepc_ros.nodes.transport.graph import look_for, several_publishers
 from deepc_ros.nodes.transport.topics import Listener, Sender
-from deepc_ros.runtime.events import Response
+from deepc_ros.runtime.events import Kind, Response, gravest
 from deepc_ros.runtime.feedback import Feedback
 from deepc_ros.runtime.loop import Loop
 from deepc_ros.runtime.tick import Source, State, Tick
@@ -63,22 +63,22 @@ class Link:
         """Take in measurements while no loop runs, so that angles go on unwrapping."""
         self._listener.poll(self._put)
         self._applied.poll(lambda index, value: None)
-        self._pausing.drain()
+        self._pausing.poll()
 
     def detach(self) -> None:
         """Deliver the safe command, and send nothing more."""
         loop, self.loop = self.loop, None
         if loop is not None and self._claim.granted:
-            self._sender.deliver(loop.leave())
+            self._sender.deliver(loop.leave(), False if loop.commands.silent else None)
         self._claim.release()
 
     def tick(self, loop: Loop, now: float) -> None:
         if self._claim.granted:
             self._listener.poll(self._put if self._disturbances else loop.sensors.put, stamped=True)
             self._applied.poll(loop.applied.put)
-            self._pause = self._pausing.poll(now)
+            self._pause = self._pausing.poll()
             loop.paused = bool(self._pause)
-            self._sender.send(loop.tick(now))
+            self._sender.send(loop.tick(now), self._heartbeat(loop))
         else:  # Even the safe command would fight the node that is in charge.
             self.idle()
             loop.stand_aside(self._claim.refusal)
@@ -91,7 +91,8 @@ class Link:
     def pause(self) -> None:
         """Send the safe command while there are no ticks, in case the robot has not paused."""
         if self.loop is not None and self._claim.granted:
-            self._sender.send(self.loop.interrupt("/clock is silent or paused"))
+            u = self.loop.interrupt("/clock is silent or paused")
+            self._sender.send(u, self._heartbeat(self.loop))
             self._tell(self.loop.last_tick)
 
     def report(self, values: Mapping[str, object], warning: str = "") -> None:
@@ -121,6 +122,19 @@ class Link:
                 age = loop.sensors.ages[index] + loop.sensors.lags[index].seconds
                 facts[f"sensor_age_s.{signal.name}"] = f"{age:.4g}"
         self._publish(level, message, {**facts, **values})
+
+    def _heartbeat(self, loop: Loop) -> bool | None:
+        """Say whether one goes out after the loop's last tick. None means with any command.
+
+        With silent inputs, it offers the receiver control. So it goes out with no command only
+        while all else is ready, and the receiver has yet to say that it obeys.
+        """
+        if not loop.commands.silent or loop.safety.in_charge:
+            return None
+        tick = loop.last_tick
+        faults = (each for each in tick.events if each.kind is not Kind.PAUSE_ASKED)
+        is_ready = tick.state is State.PAUSED and gravest(faults) < Response.RIDE
+        return is_ready and self._pausing.awaits_receiver
 
     def _check_no_echo(self) -> None:
         """A remapping or a namespace may give a command's topic another name in the config."""

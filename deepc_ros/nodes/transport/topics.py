@@ -129,8 +129,11 @@ class Sender:
     def publishers(self) -> list[Any]:
         return [outlet.publisher for outlet in self._outlets]
 
-    def send(self, values: Array) -> None:
-        """Publish each message whose values are all finite. A heartbeat goes only with those."""
+    def send(self, values: Array, heartbeat: bool | None = None) -> None:
+        """Publish each message whose values are all finite, and then those that have none.
+
+        Those are heartbeats. Unless `heartbeat` says otherwise, they go only with another message.
+        """
         numbers, sent = values.tolist(), False
         for outlet in self._outlets:
             for index, write in outlet.writers:
@@ -138,14 +141,15 @@ class Sender:
                     break
                 write(numbers[index])
             else:
-                if sent := sent or bool(outlet.writers):
+                sent |= bool(outlet.writers)
+                if outlet.writers or (sent if heartbeat is None else heartbeat):
                     self._publish(outlet)
 
-    def deliver(self, values: Array) -> None:
+    def deliver(self, values: Array, heartbeat: bool | None = None) -> None:
         """Send a last command, and wait until it has arrived."""
         # ros2_control subscribes best effort, and Zenoh acknowledges nothing: hence the repeats.
         for _ in range(5):
-            self.send(values)
+            self.send(values, heartbeat)
             time.sleep(0.02)
         for publisher in self.publishers:
             publisher.wait_for_all_acked(Duration(seconds=1))

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from deepc_ros.arrays import Array, frozen
 from deepc_ros.config import Config
 from deepc_ros.errors import DataError
+from deepc_ros.runtime.planning.absence import Absence
 from deepc_ros.runtime.planning.trajectory import Trajectory
 from deepc_ros.runtime.sensing.sensors import ABSURD
 
@@ -21,6 +22,7 @@ class Reference:
         changed: Set by each reference that is new; the loop clears it when it has planned anew.
         age: Seconds since the last reference came, or since its trajectory ended.
         trajectories: By output, the one that it is on. Its time passes only under control.
+        absence: Tells which setpoints are out of date. Like them, it can outlive a loop.
     """
 
     def __init__(self, config: Config) -> None:
@@ -31,6 +33,7 @@ class Reference:
         self._rows = self._given
         self._dt = config.dt
         self.trajectories: dict[int, Trajectory] = {}
+        self.absence = Absence()
         self._rates: dict[int, float] = {}  # By output, the change per second of one on a ramp.
 
     def set(self, values: ArrayLike) -> None:
@@ -47,6 +50,7 @@ class Reference:
         self._rows, self._given = rows, rows[-1:]
         self.trajectories.clear()
         self._rates.clear()
+        self.absence.renew(range(len(self._names)))
         self.age = 0.0
 
     def set_output(self, index: int, value: float, rate: float = 0.0) -> None:
@@ -58,6 +62,7 @@ class Reference:
         self.keep(index, value, given=True)
         if abs(rate) > 0:
             self._rates[index] = rate
+        self.absence.renew([index])
         self.age = 0.0
 
     def keep(self, index: int, value: float, given: bool = False) -> None:
@@ -67,6 +72,12 @@ class Reference:
         self.trajectories.pop(index, None)
         self._rates.pop(index, None)
         self.changed = True
+
+    def drop(self, index: int) -> bool:
+        """Leave one output with no reference, for `start_at`. Say whether it was given one."""
+        was_given = index in self.trajectories or not math.isnan(self._given[0, index])
+        self.keep(index, math.nan)
+        return was_given
 
     def present(self, index: int, seconds: float = 0.0) -> float:
         """Return an output's reference now, or a little later. NaN if it has none yet."""
@@ -82,6 +93,7 @@ class Reference:
             trajectory.begin(value, slope, index in self._angles)
         self.keep(index, value)
         self.trajectories[index], self.age = trajectory, 0.0
+        self.absence.renew([index])
 
     def start_at(self, y: Array) -> None:
         """Keep the outputs that were given no reference at `y`, and begin trajectories there."""

@@ -23,12 +23,14 @@ class Commands:
             message may be sent for it.
         holds: Which inputs hold.
         whole: Those that are sent as whole numbers.
+        silent: Those that are sent only while the loop is in charge.
     """
 
     def __init__(self, config: Config, types: Sequence[str] = ()) -> None:
         """`types` names each input's type in its message, such as "int16". Doubles by default."""
         self._coarse = [(i, kind) for i, kind in enumerate(types) if kind != "double"]
         self.whole = [i for i, kind in self._coarse if kind != "float"]
+        self.silent = [i for i, signal in enumerate(config.inputs) if signal.silent]
         self._safe = config.safe
         self.last = config.column(config.inputs, "start")
         self._rest = self._safe  # The same, but with a place for an input that holds to go back to.
@@ -102,6 +104,12 @@ class Commands:
         """Return the safe command. An input that holds obeys `rate_max`, unless this is `final`."""
         u = self.resting()
         return self._commit(u if final else np.where(self.holds, self._within_rate(u), u))
+
+    def hands_off(self, u: Array) -> Array:
+        """Return what may be sent of `u` while the loop is not in charge."""
+        u = u.copy()
+        u[self.silent] = math.nan
+        return u
 
     def within_limits(self, wish: Array) -> Array:
         return np.minimum(np.maximum(wish, self._low), self._high)  # NaN passes through.

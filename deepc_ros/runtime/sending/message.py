@@ -21,11 +21,14 @@ _ANGLE = re.compile(r"(\.xyzw)?\.\w+$")  # What follows a quaternion's array in 
 _REAL = re.compile(r"(sequence<)?(float|double)\b")
 
 
-def blank_message(signals: Sequence[Signal]) -> Any:
-    """Return a message with room for these signals, and check each one's field."""
+def blank_message(signals: Sequence[Signal], group: str = "signals.") -> Any:
+    """Return a message with room for these signals, and check each one's field.
+
+    An error names the signal as a key in `group`.
+    """
     message = None
     for signal in signals:
-        with _about(f"signals.{signal.name}"):
+        with _about(group + signal.name):
             message = message_class(signal.type)() if message is None else message
             signal.field.prepare(message)
     return message
