@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from deepc_ros.report.verdict import Verdict
 
 _ROLES = ("inputs", "outputs", "disturbances")
-_CHOICES = ("past", "horizon", "rank", "ridge", "structure", "method", "schedule")
+_CHOICES = ("period", "past", "horizon", "rank", "ridge", "structure", "method", "schedule")
 
 
 def add_parser(subparsers: Any) -> None:
@@ -171,6 +171,7 @@ def _sources(args: argparse.Namespace, config: Config | None, role: str) -> tupl
 def _library(args: argparse.Namespace, config: Config | None, reading: Reading) -> Library:
     from deepc_ros.control.choosing.schedule_design import design_along
     from deepc_ros.library.library import Library
+    from deepc_ros.library.period import checked_samples, choose_period
 
     if not reading.recordings:
         raise DataError("No sample has a value for every signal. Check the choice of signals.")
@@ -178,13 +179,16 @@ def _library(args: argparse.Namespace, config: Config | None, reading: Reading) 
     if config is not None:
         changed = config.changed({f"library.{name}": value for name, value in choices.items()})
         return changed.build_library(reading.recordings)
+    period = choices.pop("period", 1)
+    period = choose_period(reading.recordings) if period == "auto" else period
+    samples = checked_samples(reading.recordings, period)
     if choices.pop("method", "auto") == "auto":
-        return design_along(reading.recordings, **choices)
+        return design_along(samples, **choices).with_period(period)
     if {"ridge", "schedule"} & set(choices) or not {"past", "horizon"} <= set(choices):
         raise ConfigError(
             "--method paper chooses nothing: give --past and --horizon, no --ridge or --schedule."
         )
-    return Library.build(reading.recordings, **choices)
+    return Library.build(samples, **choices).with_period(period)
 
 
 def _unused(samples: list[Recording], library: Library) -> list[str]:

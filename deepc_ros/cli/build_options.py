@@ -44,6 +44,8 @@ def _add_results(group: argparse._ArgumentGroup) -> None:
 
 
 def _add_library(group: argparse._ArgumentGroup) -> None:
+    group.add_argument("--period", type=_period, metavar="N", help="rows in one sample, for a log "
+                       "that is fast beside its robot: a number, or auto (default: 1)")
     group.add_argument("--past", type=_count, metavar="N", help="samples that fix the state")
     group.add_argument("--horizon", type=_count, metavar="N", help="samples planned ahead")
     group.add_argument("--rank", type=_rank, metavar="N", help="a number, auto, knee or full")
@@ -108,6 +110,12 @@ def _rank(text: str) -> int | str:
     if not text.isdigit():
         raise argparse.ArgumentTypeError(f"{text!r} is not a whole number, auto, knee or full")
     return _count(text)
+
+
+def _period(text: str) -> int | str:
+    if text != "auto" and not text.isdigit():
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number of rows, or auto")
+    return text if text == "auto" else _count(text)
 
 
 def _offset(text: str) -> float:

@@ -37,13 +37,15 @@ from deepc_ros.config.values import (
 from deepc_ros.control.choosing.schedule_design import design_along
 from deepc_ros.control.settings import Settings
 from deepc_ros.data.recording import Recording
-from deepc_ros.data.sampling import in_samples
 from deepc_ros.errors import ConfigError, LibraryError
 from deepc_ros.files import PathLike
+from deepc_ros.library.building import checked_runs
 from deepc_ros.library.effect import inputs_have_effect
 from deepc_ros.library.library import Library
+from deepc_ros.library.period import checked_samples, choose_period
 
 _TIMEOUT = 0.4  # Fast DDS can hold a publisher up for a third of a second when a node joins.
+_SOLVE_SHARE = 0.1  # Of the timeout.
 _PLAIN_SETTINGS = (
     "lambda_u lambda_y lambda_g regulariser offset_free terminal_weight steps_per_solve "
     "disturbance_future moves"
@@ -168,8 +170,8 @@ class Config:
 
     def build_library(self, recordings: Sequence[Recording]) -> Library:
         """Build the library that the `library.*` parameters ask for, from recordings at `rate`."""
-        period = self["library.period"] if isinstance(self["library.period"], int) else 1
-        samples, choices = in_samples(recordings, period), self._library_choices()
+        period = self._period(recordings := checked_runs(recordings))
+        samples, choices = checked_samples(recordings, period), self._library_choices()
         if self["library.method"] == "paper":
             return Library.build(samples, **choices).with_period(period)
         library = design_along(samples, self.settings(False, period), **choices).with_period(period)
@@ -221,14 +223,20 @@ class Config:
     def settings(self, real_time: bool = True, period: int = 1) -> Settings:
         """Return the controller's settings, for a library with `period` ticks in a sample.
 
-        A solve must end within one tick. Off `real_time`, it has no time limit.
+        Off `real_time`, a solve has no time limit.
         """
-        limit = (self["control.time_limit"] or 0.7 * self.dt) if real_time else None
+        limit = (
+            (self["control.time_limit"] or 0.7 * self.solve_seconds(period)) if real_time else None
+        )
         return Settings(time_limit=limit, **self._setting_values(period))
 
     def settings_for(self, library: Library, real_time: bool = True) -> Settings:
         """Return the settings of a controller on `library`."""
         return self.settings(real_time, library.period)
+
+    def solve_seconds(self, period: int = 1) -> float:
+        """Return how long a solve may take: a tick, or a sample if that delays no timeout much."""
+        return max(self.dt, min(period * self.dt, _SOLVE_SHARE * self.timeout))
 
     def polytope(self, kind: str) -> tuple[Array, Array] | None:
         """Return A and b of the "input" or "output" polytope, if there is one."""
@@ -240,6 +248,15 @@ class Config:
                 f"Give a row of {n} values in a for each value in b."
             )
         return (np.reshape(a, (-1, n)), np.array(b)) if b else None
+
+    def _period(self, recordings: Sequence[Recording]) -> int:
+        period = self["library.period"] or ("auto" if self["collect.auto"] else 1)
+        if period != "auto":
+            return int(period)
+        keys = ["base_topic", *(f"gains.{output.name}" for output in self.outputs)]
+        feedback = any(self[f"signals.{each.name}.{key}"] for each in self.inputs for key in keys)
+        rooms = [(each.max - each.min) / 2 for each in self.outputs]
+        return choose_period(recordings, rooms, feedback)
 
     def _library_choices(self) -> dict[str, Any]:
         choices = {

@@ -1,0 +1,185 @@
+"""Choosing a library's period: how many ticks make a sample.
+
+A short period controls best, until the windows no longer span the robot's response, or the motion
+within them is lost in the noise. Both are read from small models on time scales of 1, 2, 4 ...
+ticks.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from deepc_ros.arrays import Array
+from deepc_ros.data.recording import Recording
+from deepc_ros.data.sampling import in_samples
+from deepc_ros.errors import LibraryError
+from deepc_ros.library.arx import Arx, Sums
+
+FEWEST_SAMPLES = 250  # No period is so long that it leaves fewer.
+
+_USELESS = 10  # Samples. Fewer make no library at all.
+_CLEAR = 0.5  # The inputs have a clear effect if a model with them leaves less than this share.
+_SAMPLES_PER_RISE, _SAMPLES_PER_SWING = 44, 32  # Within the longest horizon, and the usual past.
+_SAMPLES_PER_ROOM = 40  # For a step of the inputs to take an output to its limit.
+_SAMPLES_PER_CLEAR_STEP = 4
+_DONE = 0.8  # A rise or a fall counts as done at this share.
+_RESOLVED = 4  # A response that takes fewer steps is measured again with shorter ones.
+_TRUSTED, _MOST_TRUSTED = 10, 4096  # Steps, for a model that is only just clear, and an exact one.
+_NEAR = 2.5  # A factor within which the commands' own period is taken.
+_LARGE, _CHANGES = 0.2, 200  # That is told from so many changes, of this share of the largest.
+_IN_STEP, _ODDS = 0.9, 20  # The share of them that is on time, and the odds that are asked for.
+
+
+class Finding(NamedTuple):
+    """An output that answers, the period that suits it, and its clear models, finest first."""
+
+    output: int
+    period: float
+    swings: bool
+    models: list[Arx]
+
+
+def choose_period(
+    recordings: Sequence[Recording], rooms: Sequence[float] = (), under_feedback: bool = False
+) -> int:
+    """Return the period for a library of these recordings.
+
+    `rooms` has how far each output may go, or inf. Commands `under_feedback` say little of the
+    robot's time scale, so the period is then that of their excitation.
+    """
+    longest = max(1, sum(map(len, recordings)) // FEWEST_SAMPLES)
+    own = command_period(max(recordings, key=len).u, longest)
+    if under_feedback or longest == 1:
+        return own
+    rows = np.vstack([np.hstack([run.u, run.y]) for run in recordings])
+    sums = Sums.of(recordings, rows.mean(axis=0))
+    amplitudes = np.ptp(rows[:, : sums.m], axis=0) / 2
+    rooms = [*rooms, *[math.inf] * sums.p][: sums.p]
+    if not (findings := list(filter(None, survey(sums, amplitudes, np.array(rooms))))):
+        return own
+    wanted = min(common_period(findings), longest)
+    return own if 1 / _NEAR <= own / wanted <= _NEAR else round(wanted)
+
+
+def checked_samples(recordings: Sequence[Recording], period: int) -> list[Recording]:
+    """Return the recordings in samples of `period` ticks, or raise if hardly any are left."""
+    samples, ticks = in_samples(recordings, period), max(map(len, recordings))
+    if period > 1 and max(map(len, samples), default=0) < _USELESS:
+        raise LibraryError(
+            f"The period is {period} ticks, but the longest unbroken recording has only {ticks}. "
+            f"Record for at least {FEWEST_SAMPLES * period} ticks, or give a shorter period."
+        )
+    return samples
+
+
+def survey(sums: Sums, amplitudes: Array, rooms: Array) -> Iterator[Finding | None]:
+    """Yield a finding for each output that answers, and None after each small piece of work."""
+    longest = max(sums.longest_step(), 1)
+    steps = sorted({math.ceil(longest / 2**i) for i in range(longest.bit_length() + 1)})
+    for output, room in enumerate(rooms):
+        models = []
+        for step in steps:
+            if (model := sums.fit(output, step)) and model.unexplained < _CLEAR:
+                models.append(model)
+            yield None
+        if models:
+            yield Finding(output, *_suitable_period(models, amplitudes, room), models)
+
+
+def common_period(findings: Sequence[Finding]) -> float:
+    """Return the period midway between those of the quickest output and the slowest.
+
+    A swing that does not fit in the windows does more harm than a period that is a little long.
+    """
+    periods = [max(finding.period, 1) for finding in findings]
+    middle = math.sqrt(min(periods) * max(periods))
+    return max(middle, *(min(each.period, 2 * middle) * each.swings for each in findings))
+
+
+def command_period(u: Array, longest: int) -> int:
+    """Return the likeliest period on which the later commands change; 1 if they keep to none."""
+    speeds = np.abs(np.diff(u[len(u) // 2 :], axis=0))
+    onsets = np.diff(speeds, axis=0)  # Of a step, or of a ramp at `rate_max`.
+    sizes = (onsets / (onsets.max(axis=0, initial=0) + 1e-300)).max(axis=1)
+    ticks = np.flatnonzero(sizes > _LARGE)[-_CHANGES:]
+
+    def log_odds(period: int) -> float:
+        """Against changes at any tick, and less what the best of many would gain by chance."""
+        hits = np.bincount(ticks % period, minlength=1).max()
+        on, off = _IN_STEP * period, (1 - _IN_STEP) * period / (period - 1)
+        return float(
+            hits * math.log(on) + (len(ticks) - hits) * math.log(off) - math.log(_ODDS * period**2)
+        )
+
+    best = max(range(2, longest + 1), key=log_odds, default=1)
+    return best if best > 1 and log_odds(best) > 0 else 1
+
+
+def _suitable_period(models: list[Arx], amplitudes: Array, room: float) -> tuple[float, bool]:
+    widest = max(models, key=lambda model: model.step * _trusted(model))
+    finer = [model for model in reversed(models) if model.step <= widest.step]
+    ticks, swings = _response_ticks(finer, amplitudes, slope=False)
+    if not ticks:  # An integrator's step response does not settle, but its slope does.
+        ticks, swings = _response_ticks(finer, amplitudes, slope=True)
+    by_response = ticks / (_SAMPLES_PER_SWING if swings else _SAMPLES_PER_RISE)
+    by_noise = models[0].step / (_SAMPLES_PER_CLEAR_STEP if ticks else 1)
+    moved = np.abs(_step_response(widest, amplitudes))
+    by_room = widest.step * _first(moved, room) / _SAMPLES_PER_ROOM
+    # In a small room a lag may pass for an integrator, but a swing must fit in the windows.
+    return max(min(max(by_response, by_noise), by_room), by_response * swings), swings
+
+
+def _trusted(model: Arx) -> int:
+    """Return for how many steps its response can be believed.
+
+    Its slowest pole has a bias that grows with the error, and a scatter that grows with its root.
+    """
+    steps = min(2 / model.unexplained, 20 / math.sqrt(model.unexplained))
+    return int(np.clip(steps, _TRUSTED, _MOST_TRUSTED))
+
+
+def _step_response(model: Arx, amplitudes: Array) -> Array:
+    """Return that to the strongest input, from 0, and with its peak upwards."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        all_inputs = np.cumsum(model.pulse_response(_trusted(model)), axis=0) * amplitudes
+    all_inputs = np.clip(np.nan_to_num(all_inputs), -1e100, 1e100)
+    peak = np.unravel_index(np.abs(all_inputs).argmax(), all_inputs.shape)
+    return np.asarray(np.r_[0.0, all_inputs[:, peak[1]]] * np.sign(all_inputs[peak]))
+
+
+def _response_ticks(models: list[Arx], amplitudes: Array, slope: bool) -> tuple[float, bool]:
+    """Return what `_response_steps` does, in ticks, by the coarsest model that resolves it."""
+    found = 0.0, False
+    for model in models:
+        response = _step_response(model, amplitudes)
+        steps, swings = _response_steps(np.diff(response, prepend=0) if slope else response)
+        if not steps:
+            break
+        found = model.step * max(steps - (1 + slope) / 2, 0.1), swings  # Means lag by half a step.
+        if steps >= _RESOLVED:
+            break
+    return found
+
+
+def _response_steps(response: Array) -> tuple[float, bool]:
+    """Return the steps to rise, and to fall if it swings back, and whether it does; or 0 steps."""
+    peak = response.max()
+    risen = _first(response, _DONE * peak)
+    if not risen <= len(response) / 2:
+        return 0.0, False
+    fall = peak - response[math.ceil(risen) :]
+    if fall.max() < peak / 2:
+        return risen, False
+    return math.ceil(risen) + _first(fall, _DONE * fall.max()), True
+
+
+def _first(values: Array, level: float) -> float:
+    """Return the index, with its fraction, at which `values` first reach `level`; or inf."""
+    i = int(np.argmax(values >= level))
+    if not values[i] >= level:
+        return math.inf
+    return i and float(i - (values[i] - level) / (values[i] - values[i - 1]))
