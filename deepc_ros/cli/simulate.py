@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from deepc_ros.config import Config
     from deepc_ros.library.library import Library
 
-_MOST_TICKS = 1_000_000
+_SAMPLES, _MOST_TICKS = 200, 1_000_000
 
 
 def add_parser(subparsers: Any) -> None:
@@ -48,7 +48,9 @@ def add_parser(subparsers: Any) -> None:
         metavar="NAME:=VALUE",
         help="override a parameter, as with --ros-args",
     )
-    parser.add_argument("--ticks", type=int, default=200, help="ticks at each setpoint (200)")
+    parser.add_argument(
+        "--ticks", type=int, help=f"ticks at each setpoint ({_SAMPLES} of the library's samples)"
+    )
     parser.add_argument(
         "-o", "--plot", type=Path, default=Path("simulation.png"), help="a .png, .svg or .pdf file"
     )
@@ -60,7 +62,7 @@ def run(args: argparse.Namespace) -> int:
     from deepc_ros.simulation import rehearsal
     from deepc_ros.simulation.plant import users_plant
 
-    if not 2 <= args.ticks <= _MOST_TICKS:
+    if args.ticks is not None and not 2 <= args.ticks <= _MOST_TICKS:
         raise ConfigError(f"--ticks is {args.ticks}. Give a number from 2 to {_MOST_TICKS}.")
     if args.plot.suffix.lower() not in (".png", ".svg", ".pdf"):
         raise ConfigError(f"The plot cannot be {args.plot}. Give a .png, .svg or .pdf file.")
@@ -75,7 +77,8 @@ def run(args: argparse.Namespace) -> int:
         print(*lines, sep="\n", end="\n\n", flush=True)
 
     setpoints = _setpoints(config, library)
-    trace, loop = rehearsal.control(config, library, setpoints, args.ticks, own)
+    ticks = args.ticks or min(_SAMPLES * library.period, _MOST_TICKS)
+    trace, loop = rehearsal.control(config, library, setpoints, ticks, own)
     print(*tracking_errors(config, trace, len(setpoints)), sep="\n")
     if trace.outside:
         print(f"For part of the run, {trace.outside}")

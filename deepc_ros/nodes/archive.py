@@ -81,7 +81,10 @@ def _check_writable(path: Path) -> None:
 def _check_length(config: Config, earlier: int) -> None:
     past, horizon = config["library.past"] or 2, config["library.horizon"] or 2
     inputs = len(config.inputs + config.disturbances)
-    needed = samples_needed(inputs, past, horizon, config["library.structure"]) - earlier
+    if config["collect.auto"] and "collect.samples" not in config.given:
+        return
+    period = config["library.period"] if isinstance(config["library.period"], int) else 1
+    needed = period * samples_needed(inputs, past, horizon, config["library.structure"]) - earlier
     if config["collect.samples"] < needed:
         raise ConfigError(
             f"collect.samples is {config['collect.samples']}, but a library needs {needed} at the "

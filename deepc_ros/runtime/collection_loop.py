@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import math
 from collections.abc import Sequence
 
@@ -14,12 +13,13 @@ from deepc_ros.config import Config
 from deepc_ros.data.recording import Recording
 from deepc_ros.errors import ConfigError
 from deepc_ros.runtime.collecting.experiment import Experiment
+from deepc_ros.runtime.collecting.tape import Tape
 from deepc_ros.runtime.events import Event, Kind, Response, gravest
 from deepc_ros.runtime.loop import Loop
+from deepc_ros.runtime.sensing.timeouts import Timeouts
 from deepc_ros.runtime.tick import Source, Tick
 
 _SETTLE_SECONDS = 0.25  # For the robot's end of a new connection to come up.
-_USEFUL_LENGTH = 40  # Shorter segments hardly fill a window, and do not count as progress.
 _FROZEN = 1.5  # In a sensor's usual intervals. One repeat of a value is jitter; two are a gap.
 _PATIENCE = 3  # The robot is excited for at most this many times the ticks that were asked for.
 
@@ -31,7 +31,6 @@ class CollectionLoop(Loop):
     collection has ended well. Its limits and sensors are still checked.
 
     Attributes:
-        samples: How many useful samples there are, of the `wanted`.
         failure: Why it finished early; empty if it did not.
     """
 
@@ -45,13 +44,12 @@ class CollectionLoop(Loop):
     ) -> None:
         self.experiment = Experiment(config, earlier_samples)
         super().__init__(config, config.measured + self.experiment.bases, types)
-        self.wanted: int = config["collect.samples"]
-        self.samples = 0
         self.failure = ""
+        self._timeouts = Timeouts(config)
         self._hold = hold and self.experiment.stabilised
-        self._rows = np.empty((_PATIENCE * self.wanted, len(config.inputs + config.measured)))
-        self._count = 0
-        self._starts = [0]
+        self._tape, self._exploration = Tape(config), self.experiment.exploration
+        if self._exploration:
+            self._tape.aim(self._exploration.wanted, self._exploration.period)
         self._excited = 0  # Ticks of excitation so far.
         self._settling = self._settle_ticks = math.ceil(_SETTLE_SECONDS * config.rate)
         self._started = False
@@ -60,16 +58,26 @@ class CollectionLoop(Loop):
 
     @property
     def finished(self) -> bool:
-        return bool(self.failure) or self._complete or self.safety.latched
+        return bool(self.failure) or self._tape.is_full or self.safety.latched
 
     @property
     def holding(self) -> bool:
         """Whether it has ended well, and the feedback holds the robot. A `failure` ends that."""
-        return self._hold and self._complete and not (self.failure or self.safety.latched)
+        return self._hold and self._tape.is_full and not (self.failure or self.safety.latched)
 
     @property
-    def _complete(self) -> bool:
-        return self.samples >= self.wanted
+    def samples(self) -> int:
+        """How many useful ticks are recorded."""
+        return self._tape.samples
+
+    @property
+    def wanted(self) -> int:
+        """How many it needs. With `collect.auto`, that changes as it learns."""
+        return self._tape.wanted
+
+    @wanted.setter
+    def wanted(self, ticks: int) -> None:
+        self._tape.wanted = ticks
 
     def step(
         self,
@@ -104,13 +112,10 @@ class CollectionLoop(Loop):
 
     def recordings(self) -> list[Recording]:
         """Return what was recorded so far: one recording per unbroken segment."""
-        m, p = len(self.config.inputs), len(self.config.outputs)
-        return [
-            Recording(u, y, self.config.dt, d, **self.config.names)
-            for start, end in itertools.pairwise([*self._starts, self._count])
-            if end > start
-            for u, y, d in [np.split(self._rows[start:end], [m, m + p], axis=1)]
-        ]
+        return self._tape.recordings()
+
+    def _check(self, elapsed: float) -> list[Event]:
+        return super()._check(elapsed) + self._timeouts.check(self.sensors, elapsed)
 
     def _examine(self, values: Array, events: list[Event]) -> Array | None:
         if self.paused:
@@ -121,7 +126,7 @@ class CollectionLoop(Loop):
             signal, value = self.config.outputs[servo.output], y[servo.output]
             if min(abs(value - signal.min), abs(value - signal.max)) < servo.tolerance:
                 self._slack[servo.output] = servo.tolerance
-        if failure := self._outside_limits(y) or self._too_broken():
+        if failure := self._outside_limits(y) or self._in_vain():
             self.failure = str(failure)
             events.append(failure)
             return None
@@ -136,7 +141,7 @@ class CollectionLoop(Loop):
     def _offers(self, events: list[Event]) -> list[Source]:
         has_feedback = self.experiment.stabilised and gravest(events) <= Response.FILL
         return [
-            *[Source.PLAN] * (not self._complete),
+            *[Source.PLAN] * (not self._tape.is_full),
             Source.LAST_PLAN,
             *[Source.FEEDBACK] * has_feedback,
             *self._safe_offer(),
@@ -156,27 +161,31 @@ class CollectionLoop(Loop):
             return
         if self.safety.latched:
             self.failure = self.failure or tick.reason
-        self._excited += tick.source is Source.PLAN
         if tick.measured is None and tick.source is not Source.LAST_PLAN:
             self._forget()
-        elif tick.measured is None or tick.source != Source.PLAN or self.sensors.silence > _FROZEN:
+        elif tick.source is Source.LAST_PLAN:
+            self._skip(1)
+        elif tick.measured is None or tick.source is not Source.PLAN:
             self._split()
         else:
-            measured = tick.measured[: len(self.config.measured)]
-            self._rows[self._count] = np.concatenate([tick.command, measured])
-            self._count += 1
-            self.samples += 1
+            self._excited += 1
+            if self.sensors.silence > _FROZEN:
+                self._tape.skip(1, tick.command)
+            else:
+                self._tape.add(tick.command, tick.measured[: len(self.config.measured)])
+            if self._exploration:
+                self._tape.aim(self._exploration.wanted, self._exploration.period)
 
     def _amend(self, u: Array) -> None:
-        if self._count > self._starts[-1]:  # Any tick that was not recorded ended the segment.
-            row = self._rows[self._count - 1, : len(u)]
-            row[:] = np.where(np.isnan(u), row, u)
+        self._tape.amend(u)
 
     def _relocate(self) -> None:
         self._started = False
 
     def _skip(self, ticks: int) -> None:
-        self._split()
+        self._tape.skip(ticks)
+        if self._exploration:
+            self._exploration.skip(ticks)
 
     def _forget(self) -> None:
         self._split()
@@ -185,11 +194,9 @@ class CollectionLoop(Loop):
             self._relocate()
 
     def _split(self) -> None:
-        length = self._count - self._starts[-1]
-        if length:
-            self._starts.append(self._count)
-        if length < _USEFUL_LENGTH and not self._complete:
-            self.samples -= length
+        self._tape.split()
+        if self._exploration:
+            self._exploration.split()
 
     def _outside_limits(self, y: Array) -> Event | None:
         for signal, value, slack in zip(self.config.outputs, y.tolist(), self._slack, strict=True):
@@ -200,7 +207,11 @@ class CollectionLoop(Loop):
             return Event(Kind.OUTSIDE_POLYTOPE)
         return None
 
-    def _too_broken(self) -> Event | None:
-        if self._excited < len(self._rows) or self._complete:
+    def _in_vain(self) -> Event | None:
+        if self._tape.is_full:
             return None
-        return Event(Kind.TOO_BROKEN, pieces=len(self._starts), missed=self.safety.missed)
+        if self._exploration and (reason := self._exploration.in_vain):
+            return Event(Kind.HALTED, reason=reason)
+        if self._excited < _PATIENCE * self.wanted:
+            return None
+        return Event(Kind.TOO_BROKEN, pieces=self._tape.pieces, missed=self.safety.missed)

@@ -32,7 +32,7 @@ class Plant(Protocol):
     """
 
     def measure(self) -> ArrayLike | None:
-        """Return every output port, or None if no measurement came."""
+        """Return every output port, or None if no measurement came. One with no news is None."""
 
     def apply(self, u: Array) -> None:
         """Apply `u` to the input ports for `dt` seconds."""

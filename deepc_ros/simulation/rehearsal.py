@@ -18,6 +18,8 @@ from deepc_ros.runtime.tick import State
 from deepc_ros.simulation.plant import PlantClass
 from deepc_ros.simulation.simulation import Simulation
 
+_PATIENCE = 10  # A factor on the ticks that are wanted, and on a few seconds to start.
+
 
 @dataclass(frozen=True)
 class Trace:
@@ -32,10 +34,10 @@ class Trace:
 def collect(config: Config, plant: PlantClass | None = None) -> list[Recording]:
     """Return what the collector would record."""
     robot, loop = Simulation(config, plant), CollectionLoop(config)
-    for _ in range(10 * loop.wanted + round(10 * config.rate)):
-        if loop.finished:
-            break
+    ticks = 0
+    while not loop.finished and ticks < _PATIENCE * (loop.wanted + 3 * config.rate):
         robot.apply(loop.step(*_measurement(robot, config)))
+        ticks += 1
     if loop.failure or not loop.finished:
         raise DeepcError(f"The collection stopped: {loop.failure or loop.reason}.")
     return loop.recordings()
@@ -66,4 +68,8 @@ def control(
 def _measurement(robot: Simulation, config: Config) -> tuple[Array | None, Array | None]:
     """Return y and d."""
     values, p = robot.measure(), len(config.outputs)
-    return (None, None) if values is None else (values[:p], values[p:])
+    if values is None:
+        return None, None
+    if not robot.is_new.all():
+        values = np.where(robot.is_new, values, None)
+    return values[:p], values[p:]

@@ -14,7 +14,12 @@ from deepc_ros.simulation.plant import PLANTS, PlantClass, make_plant
 
 
 class Simulation:
-    """A plant of the given class, or the bundled one that the config names, by its signals."""
+    """A plant of the given class, or the bundled one that the config names, by its signals.
+
+    Attributes:
+        is_new: For each value of the last measurement, whether its sensor gave one. If not, the
+            value is the one before, or NaN.
+    """
 
     def __init__(self, config: Config, plant: PlantClass | None = None) -> None:
         chosen = plant or config["simulator.plant"]
@@ -25,6 +30,8 @@ class Simulation:
         self._inputs, inputs = self._ports("inputs", config.inputs)
         self._outputs, self._output_count = self._ports("outputs", config.measured)
         self._u = np.zeros(inputs)
+        self._values = np.full(len(self._outputs), np.nan)
+        self.is_new = np.ones(len(self._outputs), dtype=bool)
         self._unsent = {
             port: config["outputs"].index(start)
             for port, signal in zip(self._inputs, config.inputs, strict=True)
@@ -41,11 +48,16 @@ class Simulation:
                 f"{self.name}.measure() returned {len(ports)} values. Return {self._output_count}: "
                 "the config's outputs and then its disturbances, or the plant's own `outputs`."
             )
-        values = ports[self._outputs]
+        if np.isnan(ports).any():  # As None has become.
+            self.is_new = np.array([x is not None for x in np.ravel(measured)])[self._outputs]
+        else:
+            self.is_new[:] = True
+        values = self._values = np.where(self.is_new, ports[self._outputs], self._values)
         for port, output in list(self._unsent.items()):  # A servo with no command stays put.
-            self._u[port] = values[output]
-            del self._unsent[port]
-        return values
+            if self.is_new[output]:
+                self._u[port] = values[output]
+                del self._unsent[port]
+        return values.copy()
 
     def apply(self, u: Array) -> None:
         """Step once with the config's inputs. One that is NaN is not sent, and stays as it was."""

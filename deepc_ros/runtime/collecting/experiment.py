@@ -10,6 +10,7 @@ from deepc_ros.arrays import Array
 from deepc_ros.config import Config
 from deepc_ros.errors import ConfigError
 from deepc_ros.runtime.collecting.excitation import excitation
+from deepc_ros.runtime.collecting.exploration import Exploration
 from deepc_ros.runtime.collecting.sweep import Sweep
 from deepc_ros.runtime.feedback import Feedback
 
@@ -22,6 +23,7 @@ class Experiment:
     Attributes:
         bases: The user's own commands, as signals that are measured after the config's.
         stabilised: Whether any input has a base or a gain.
+        exploration: With `collect.auto`, what makes the excitation; or else None.
     """
 
     def __init__(self, config: Config, earlier_samples: int = 0) -> None:
@@ -39,6 +41,8 @@ class Experiment:
         seed = (config["collect.seed"], earlier_samples)
         kind, dwell = config["collect.excitation"], config["collect.hold"]
         self._signal = excitation(kind, config["collect.samples"], len(inputs), dwell, seed)
+        auto = config["collect.auto"]
+        self.exploration = Exploration(config, seed, self.stabilised) if auto else None
 
     @property
     def swept(self) -> bool:
@@ -61,21 +65,34 @@ class Experiment:
             centre[excited] = feedback.centre[excited]
             held = feedback.gains[excited].any(axis=0) & ~feedback.gains[~excited].any(axis=0)
             setpoint[held] = feedback.setpoint[held]
-        self._has_started = True
+        is_first, self._has_started = not self._has_started, True
         fitted = np.clip(u, self._low + self.amplitude, self._high - self.amplitude)
         centre = np.where(np.isnan(centre), np.where(self._feedback.based, 0.0, fitted), centre)
         self._feedback.aim(centre, np.where(np.isnan(setpoint), y, setpoint), y)
+        # Only a robot that is held where it is found does not come back to where it began.
+        if self.exploration and (is_first or self.stabilised or self._holds.any()):
+            self.exploration.room.include(y, feedback.setpoint)
 
     def command(self, values: Array, step: int | None, last: Array) -> Array:
         """Return the command for these measurements. `step` is None for one with no excitation."""
         y, base = values[: len(self._config.outputs)], values[len(self._config.measured) :]
         u = self._feedback.command(y, base)
         if step is not None:
-            if self._sweep:
-                self._sweep.advance(self._feedback.setpoint)
-            u += self.amplitude * self._signal[step % len(self._signal)]
+            u += self.amplitude * self._excite(y, step)
             self._reach = np.maximum(self._reach, np.abs(u - self._feedback.centre))
         return u if self._polytope is None else self._inside(*self._polytope, u, last)
+
+    def _excite(self, y: Array, step: int) -> Array:
+        """Move any sweep on, and return the level of each input, within [-1, 1]."""
+        exploration, setpoint = self.exploration, self._feedback.setpoint
+        if exploration is None:
+            if self._sweep:
+                self._sweep.advance(setpoint)
+            return np.asarray(self._signal[step % len(self._signal)])
+        if self._sweep and exploration.sweep_ticks:
+            self._sweep.advance(setpoint, exploration.sweep_ticks)
+            exploration.room.include(setpoint)
+        return exploration.level(y)
 
     def _inside(self, A: Array, b: Array, u: Array, last: Array) -> Array:
         """Take an allowed step from `last` towards `u`, as far as A u <= b lets it go."""

@@ -13,10 +13,15 @@ def announcement(loop: CollectionLoop, earlier_samples: int = 0) -> str:
     config = loop.config
     amplitudes = zip(config.inputs, loop.experiment.amplitude, strict=True)
     text = (
-        f"The robot will move for {loop.wanted * config.dt:.0f} s: "
+        f"The robot will move for {_length(loop)}: "
         f"{config['collect.excitation']} excitation of "
         f"{', '.join(f'{signal.name} by ±{size:.3g}' for signal, size in amplitudes)}. "
     )
+    if (exploration := loop.experiment.exploration) and exploration.is_searching:
+        text += (
+            "The length follows from its answer: a robot that responds in 1 s takes about half a "
+            "minute, and one that needs a minute about half an hour. "
+        )
     if sweep := config["collect.sweep"]:
         name = config["library.schedule"]
         text += f"Meanwhile {name} goes to {sweep[0]:g}, {sweep[1]:g} and back. "
@@ -27,7 +32,29 @@ def announcement(loop: CollectionLoop, earlier_samples: int = 0) -> str:
 
 def progress(loop: CollectionLoop) -> tuple[str, float]:
     """Return a line on how far it has come, and the seconds until another is worth showing."""
-    samples, wanted, dt = loop.samples, loop.wanted, loop.config.dt
+    wanted, dt, exploration = loop.wanted, loop.config.dt, loop.experiment.exploration
+    samples = min(loop.samples, wanted)
+    if exploration and exploration.is_searching and not exploration.answered:
+        line = (
+            f"Finding how quickly the robot responds: no clear answer after {_time(samples * dt)}"
+        )
+        return line, max(_QUICKEST, samples * dt / 4)
     bar = ("#" * (_BAR * samples // wanted)).ljust(_BAR, ".")
     line = f"[{bar}] {samples}/{wanted} samples, {(wanted - samples) * dt:.0f} s left"
+    if exploration and exploration.period > 1:
+        line += f", for a period of {exploration.period} ticks"
     return line, max(_QUICKEST, wanted * dt / _LINES)
+
+
+def _length(loop: CollectionLoop) -> str:
+    exploration, dt = loop.experiment.exploration, loop.config.dt
+    if exploration is None:
+        return f"{loop.wanted * dt:.0f} s"
+    fewest, most = (_time(ticks * dt) for ticks in exploration.bounds)
+    return most if fewest == most else f"at least {fewest} and at most {most}"
+
+
+def _time(seconds: float) -> str:
+    if seconds < 120:
+        return f"{max(seconds, 1):.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:.1f} h"

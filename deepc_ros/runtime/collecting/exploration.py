@@ -1,0 +1,176 @@
+"""The excitation of `collect.auto`, which finds its own pace.
+
+Its levels change only from one sample to the next. Until an output answers, a sample grows longer
+with the run. From then on, it is the period that the answers so far call for, and the run ends when
+it is long enough for a library of that period.
+"""
+
+from __future__ import annotations
+
+import math
+import statistics
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from deepc_ros.arrays import Array
+from deepc_ros.config import Config
+from deepc_ros.config.schema import MOST_SAMPLES
+from deepc_ros.library.arx import Sums
+from deepc_ros.library.period import FEWEST_SAMPLES, common_period, survey
+from deepc_ros.runtime.collecting.excitation import excitation
+from deepc_ros.runtime.collecting.room import Room
+from deepc_ros.runtime.planning.gap import fill_gap
+
+_PATIENCE = 1200.0  # Seconds for a first answer. An oven with a noisy sensor needs ten minutes.
+_PROBING_DWELL, _DWELL = (1, 4), (1, 24)  # In samples: before the first answer, and after it.
+_SAMPLES, _SAMPLES_PER_SIGNAL = 400, 100
+_PROBING_SAMPLES = 80  # Until the first answer, the run is kept at about so many.
+_LONGEST_PERIOD = 20.0  # Seconds. That suits a lag of a quarter of an hour.
+_SURVEY_EVERY = 1.1  # A factor on the length of the run.
+_VOTES = 3  # So many surveys choose the period, as one may be far out.
+_SAME, _LEAP = 1.4, 4  # The period changes by at least and at most these factors.
+_SURE = 200  # Samples, after which the period is fixed for a sweep to begin.
+_PIECE, _MOST_PIECES = 0.004, 20  # A piece of a survey for so many seconds of a tick.
+_LEVELS, _MOST_TICKS = 200, 1_000_000  # Before a signal of `collect.hold` repeats.
+
+
+class Exploration:
+    """Gives the excitation tick by tick. `collect.samples`, `.hold` and `library.period` win.
+
+    Attributes:
+        period: The ticks in a sample, for now.
+        answered: Whether an output has clearly answered.
+        sweep_ticks: How long a sweep is to take; 0 until the period is sure enough to begin one.
+    """
+
+    def __init__(self, config: Config, seed: Sequence[int], stabilised: bool) -> None:
+        m, kind = len(config.inputs), config["collect.excitation"]
+        self._config, self._stabilised = config, stabilised
+        self._samples = _SAMPLES + _SAMPLES_PER_SIGNAL * (m + len(config.measured))
+        self._length: int = config["collect.samples"] * ("collect.samples" in config.given)
+        self._is_fixed = isinstance(config["library.period"], int)
+        self.period: int = config["library.period"] if self._is_fixed else 1
+        most = self._length // FEWEST_SAMPLES if self._length else MOST_SAMPLES // self._samples
+        self._longest = max(1, min(most, int(_LONGEST_PERIOD * config.rate)))
+        self.answered, self.sweep_ticks = False, 0
+
+        self._by_tick = "collect.hold" in config.given
+        if self._by_tick:
+            dwell = config["collect.hold"]
+            ticks = min(max(self._length, self._samples, _LEVELS * max(dwell)), _MOST_TICKS)
+            self._signals = [excitation(kind, ticks, m, dwell, seed)] * 2
+        else:
+            dwells = _PROBING_DWELL, _DWELL
+            self._signals = [excitation(kind, 4 * self._samples, m, d, seed) for d in dwells]
+        self.room = Room(config, leashed=not (stabilised or self._by_tick))
+        self._sums = Sums(m, len(self.room.rooms))
+        self._level = np.zeros(m)
+        self._seen: Array | None = None  # At the last tick, unless a gap followed.
+        self._skipped = self._index = self._due = 0
+        self._work = self._surveys()
+        self._pieces = min(math.ceil(config.dt / _PIECE), _MOST_PIECES)
+
+    @property
+    def wanted(self) -> int:
+        """The ticks to record, by what is known so far."""
+        return self._length or self._samples * self.period
+
+    @property
+    def is_searching(self) -> bool:
+        """Whether the length is still open."""
+        return not (self._length or self._is_fixed)
+
+    @property
+    def bounds(self) -> tuple[int, int]:
+        """The fewest and the most ticks that it may come to want."""
+        if self._length:
+            return self._length, self._length
+        periods = (self.period,) * 2 if self._is_fixed else (1, self._longest)
+        ticks = self._samples * (2 if self._config["collect.sweep"] else 1)
+        return ticks * periods[0], ticks * periods[1]
+
+    @property
+    def in_vain(self) -> str:
+        """Why there is no use in going on, or ""."""
+        if self.answered or not self.is_searching:
+            return ""
+        if len(self._sums) < max(_PATIENCE * self._config.rate, self._samples):
+            return ""
+        return (
+            "no output has answered the excitation. Check that the motors are on, and that the "
+            "outputs are the right ones. If the robot has a dead band, raise the amplitude"
+        )
+
+    def level(self, y: Array) -> Array:
+        """Take the outputs of a tick, and return the level of each input, within [-1, 1]."""
+        seen, ticks = self.room.seen(y), 1 + self._skipped
+        if self._seen is not None:
+            for between in fill_gap(self._seen, seen, self._skipped) if self._skipped else ():
+                self._sums.append(np.concatenate([self._level, between]))
+            self._sums.append(np.concatenate([self._level, seen]))
+        is_whole, self._seen, self._skipped = self._seen is not None, seen, 0
+        self._due = self._due - ticks if is_whole else 0
+        if self._due <= 0 or self._by_tick:
+            self._next_level(ticks, seen)
+        for _ in range(self._pieces):
+            next(self._work)
+        return self._level
+
+    def skip(self, ticks: int) -> None:
+        """Count ticks with no measurement, through which the level stayed."""
+        self._skipped += ticks * (self._seen is not None)
+
+    def split(self) -> None:
+        """Note a gap, in which the robot had other commands."""
+        self._seen, self._skipped = None, 0
+        self._sums.split()
+
+    def _next_level(self, ticks: int, seen: Array) -> None:
+        if self._due <= 0:
+            self._due = self._due % self.period or self.period  # Late, it keeps to the samples.
+            self.room.pass_sample(seen)
+        self._index += ticks if self._by_tick else 1
+        signal = self._signals[self.answered]
+        self._level = self.room.level(
+            signal[self._index % len(signal)], self._due, self._sums, seen
+        )
+
+    def _surveys(self) -> Iterator[None]:
+        """Learn from the run so far, again and again, in pieces that each fit in a tick."""
+        due, periods, misses = 0.0, [], 0
+        while True:
+            while (ticks := len(self._sums)) <= due:
+                yield
+            due, findings = _SURVEY_EVERY * ticks, []
+            for finding in survey(self._sums, np.ones(self._sums.m), self.room.rooms):
+                if finding:
+                    findings.append(finding)
+                    yield
+                    self.room.learn(finding, self.period)
+                yield
+            self.room.doubt([finding.output for finding in findings])
+            misses = 0 if findings else misses + 1
+            if findings:
+                # Under feedback, the slow outputs show the gains, and not the robot.
+                quickest = min(finding.period for finding in findings)
+                periods.append(quickest if self._stabilised else common_period(findings))
+                self._move_period(statistics.median(periods[-_VOTES:]))
+                self.answered = True
+            elif not self.answered or misses > _VOTES:  # An answer may have been chance.
+                periods, self.answered = [], False
+                self._move_period(ticks / _PROBING_SAMPLES)
+            if self._config["collect.sweep"] and not self.sweep_ticks:
+                self._begin_sweep_if_sure()
+
+    def _move_period(self, wanted: float) -> None:
+        if not self._is_fixed and not 1 / _SAME < wanted / self.period < _SAME:
+            self.period = max(1, min(round(wanted), _LEAP * self.period, self._longest))
+
+    def _begin_sweep_if_sure(self) -> None:
+        """A sweep would mislead the survey, and a change of the length would jerk the sweep."""
+        ticks = len(self._sums)
+        is_sure = self._is_fixed or (self.answered and ticks >= _SURE * self.period)
+        if is_sure or (self._length and 4 * ticks >= self._length):
+            self._is_fixed, self._length = True, self._length or 2 * self.wanted
+            self.sweep_ticks = max(self._length - ticks, 1)
