@@ -85,6 +85,9 @@ class Kind(enum.Enum):
     SOLVE_ENDED = RIDE, "the solve ended as {status!r}"
     SOLVE_FAILED = RIDE, "the solve failed: {error}"
     SOLVE_OVERDUE = RIDE, "the solve took longer than the period"
+    SOLVE_UNFINISHED = RIDE, (
+        "the solve ended as 'timeout', before its plan met the limits on the outputs. Set "
+        "control.moves, or lower the rate")
 
     # Supervision.
     SPIKE = COAST, "{name} has leapt, and is not believed yet"

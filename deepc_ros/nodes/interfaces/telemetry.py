@@ -18,6 +18,9 @@ from deepc_ros.runtime.tick import Source, State
 
 _CHECKS_PER_SECOND = 5  # Of the prediction, which costs as much to compute as a solve.
 _SOFTENED = "The output bounds cannot be met, and are soft for now. The input bounds hold."
+_UNFINISHED = (
+    "Solves run out of time, so plans are not the best. Set control.moves, or lower the rate."
+)
 
 
 class Telemetry:
@@ -62,6 +65,7 @@ class Telemetry:
             "solves": solves.count,
             "failed_solves": solves.failed,
             "softened_solves": solves.softened,
+            "unfinished_solves": solves.unfinished,
             "solve_time_mean_ms": f"{1e3 * solves.total / max(solves.count, 1):.4f}",
             "solve_time_max_ms": f"{1e3 * solves.worst:.4f}",
         }
@@ -77,6 +81,7 @@ class Telemetry:
             values["schedule.library"] = f"{1 + place:.2f}"
             values["schedule.outside"] = bool(loop.outside_schedule)
         warnings = [_SOFTENED if solves.softened else "", loop.outside_schedule]
+        warnings.append(_UNFINISHED if solves.unfinished else "")
         if loop.adaptation:
             values |= self._adaptation(loop.adaptation)
             if loop.adaptation.finding.refused:

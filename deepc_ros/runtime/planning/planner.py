@@ -11,6 +11,7 @@ from deepc_ros.arrays import Array
 from deepc_ros.control.blend import blend
 from deepc_ros.control.controller import Controller
 from deepc_ros.control.plan import Plan
+from deepc_ros.control.unfinished import breaks_hard_limits
 from deepc_ros.errors import DataError
 from deepc_ros.runtime.events import Event, Kind
 from deepc_ros.runtime.planning.reach import Reach
@@ -43,7 +44,8 @@ class Planner:
     def is_due(self) -> bool:
         """Whether it is time for a new plan."""
         steps = self.controller.settings.steps_per_solve or 1
-        return self.plan is None or self._used >= steps or self.reference.changed
+        plan = self.plan
+        return plan is None or self._used >= steps or plan.unfinished or self.reference.changed
 
     @property
     def has_command(self) -> bool:
@@ -62,22 +64,30 @@ class Planner:
         self.target = ahead if ahead.ndim == 1 else ahead[0]
 
     def solve(self, y: Array, d: Array | None, tally: Solves, again: bool = False) -> Event | None:
-        """Plan anew, or `again` in one tick. If that fails, say why; the last plan then stays."""
+        """Plan anew, or `again` in one tick. If that fails, say why; the last plan then stays.
+
+        An unfinished plan is taken. It is a fault only if it would pass a hard limit on an output.
+        """
         began, target = time.perf_counter(), self._reach.within(self.ahead, y, self.plan)
         try:
             plan = self.controller.propose(y, target, d)
             if self._fading:
                 plan = self._faded(self._fading, plan, y, target, d)
-            fault = None if plan.ok else Event(Kind.SOLVE_ENDED, status=plan.status)
+            fault = None if plan.usable else Event(Kind.SOLVE_ENDED, status=plan.status)
         except DataError as error:
             fault = Event(Kind.SOLVE_FAILED, error=error)
         seconds = time.perf_counter() - began
         if seconds > self._deadline and not fault:
             fault = Event(Kind.SOLVE_OVERDUE)
         tally.add(seconds, bool(fault), not fault and plan.status == "softened", again)
-        if not fault:
-            self.plan, self._used, self.reference.changed = plan, 0, False
-        return fault
+        if fault:
+            return fault
+        self.plan, self._used, self.reference.changed = plan, 0, False
+        if plan.unfinished:
+            tally.unfinished += 1
+            if breaks_hard_limits(plan.y, self.controller.library, self.controller.settings):
+                return Event(Kind.SOLVE_UNFINISHED)
+        return None
 
     def next_command(self) -> Array:
         assert self.plan is not None
@@ -116,4 +126,4 @@ class Planner:
             self._fading = None
             return plan
         old = earlier.propose(y, target, d)
-        return blend(old, plan, self._fades / _FADE) if old.ok else plan
+        return blend(old, plan, self._fades / _FADE) if old.usable else plan

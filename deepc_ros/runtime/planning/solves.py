@@ -14,6 +14,7 @@ class Solves:
     softened: int = 0
     total: float = 0.0
     worst: float = 0.0
+    unfinished: int = 0
 
     def add(self, seconds: float, failed: bool, softened: bool, again: bool = False) -> None:
         """With `again`, this solve replaces the last."""
