@@ -71,7 +71,7 @@ class ControlLoop(Loop):
         self._history = History(config, controller.window)
         self._renewal = Renewal(controller.library.quirks.intervals)
         self._rest = Rest(config, controller.library, self.supervisor)
-        self._joints = Joints(self._servos, controller.library)
+        self._joints = Joints(config, self._servos, controller.library)
         self._positions = positions(config, controller.library, self.supervisor.observer)
         self._anchored = False  # Whether the outputs with no reference have a place to stay at.
         self._has_leapt = False  # Whether a leap has stopped it, or has come since a stop.
@@ -157,6 +157,7 @@ class ControlLoop(Loop):
         self.safety.configure(config)
         self.supervisor.configure(config, self.controller)
         self._rest.configure(config)
+        self._joints.configure(config)
         self.config = config
 
     def hand_over(self, controller: Controller, fade: bool = False) -> None:
@@ -333,6 +334,7 @@ class ControlLoop(Loop):
         wish = planner.next_command()
         if self._servos:
             wish = self._joints.bounded(wish, self.y, planner.ahead, supervisor.is_slow)
+            wish = self._joints.within_lead(wish, self.commands.last, self.y)
         if self.commands.whole:
             wish = self._acting.rounded(wish, self.commands.whole)
         if supervisor.restraining:

@@ -2,25 +2,37 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from deepc_ros.arrays import Array
+from deepc_ros.config import Config
 from deepc_ros.library.library import Library
 from deepc_ros.runtime.sending.commands import Commands
 from deepc_ros.runtime.sending.holding import Servo
+from deepc_ros.runtime.sending.lead import Lead
 
 _LEAD = 2.5  # In the input's spreads: about the largest that its recording has.
 
 
 class Joints:
-    def __init__(self, servos: Sequence[Servo], library: Library) -> None:
-        self._servos = servos
+    def __init__(self, config: Config, servos: Sequence[Servo], library: Library) -> None:
+        self._servos, self._library = servos, library
         spread = np.max([each.scaling.spread for each in library.members], axis=0)
         self._leads = [_LEAD * spread.item(servo.index) for servo in servos]
         self._ticks = [0] * len(servos)  # For which the plan has wished to pass each one's bound.
         self._response = (library.tuning and library.tuning.response_steps) or library.horizon
+        self.configure(config)
+
+    def configure(self, config: Config) -> None:
+        steps = self._library.period * config.column(config.inputs, "rate_max", math.inf)
+        self._running_ahead = [
+            (servo, Lead(servo, self._library, steps.item(servo.index)))
+            for servo in self._servos
+            if steps[servo.index] < math.inf
+        ]
 
     def placed(self, y: Array, kept: Callable[[int], float]) -> Array:
         """Return where to keep the outputs `y`. `kept` gives an output's present reference."""
@@ -54,11 +66,21 @@ class Joints:
             servo.settle(u.item(i), goal.item(servo.output))
         return u
 
+    def within_lead(self, wish: Array, last: Array, y: Array) -> Array:
+        """Return `wish`, with no command so far ahead of its joint that this would jump."""
+        u = wish.copy()
+        for servo, lead in self._running_ahead:
+            i = servo.index
+            u[i] = lead.bounded(wish.item(i), last.item(i), y.item(servo.output))
+        return u
+
     def unwind(
         self, commands: Commands, inputs: Sequence[bool], y: Array, loads: list[float]
     ) -> None:
         """Let those of these inputs that hold go back to where the robot is."""
         where, self._ticks = commands.last + loads, [0] * len(self._servos)
+        for _, lead in self._running_ahead:
+            lead.restart()
         for servo in self._servos:
             where[servo.index] = y[servo.output] + servo.sag
         for i in np.flatnonzero(commands.holds & inputs & np.isfinite(commands.last)).tolist():

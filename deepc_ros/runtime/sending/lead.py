@@ -1,0 +1,62 @@
+"""How far a position command may run ahead of its joint.
+
+A joint that has stood still for a moment catches up at a speed in proportion to that lead:
+
+    speed = h x lead,     h = the largest change of its step response in one sample
+
+So the lead is kept within `_FASTEST` x `rate_max` / h, beyond what a delay and a sag explain.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from deepc_ros.library.library import Library
+from deepc_ros.runtime.sending.holding import Servo
+
+_FASTEST = 1.6  # In `rate_max`. The command moves on meanwhile, which adds up to one more.
+_OUTAGE = 0.5  # Seconds. A joint that stays behind for longer sags, or is slow.
+_LEARNING = 0.5  # Seconds in which such a lead is learnt.
+_GIVES_WAY = 0.25  # Of a servo's tolerance. A joint that falls back so far is under a new load.
+
+
+class Lead:
+    """That of one servo with a `rate_max`."""
+
+    def __init__(self, servo: Servo, library: Library, rate_max: float) -> None:
+        """`rate_max` is per sample."""
+        steps = [each.response[:, servo.output, servo.index] for each in library.members]
+        response = np.max(steps, axis=0)
+        speeds = np.diff(response, prepend=0.0)
+        self._servo, self._rate_max, self._dt = servo, rate_max, library.dt
+        self._room = _FASTEST * rate_max / max(speeds.max(), 1e-9)
+        self._delay = int(speeds.argmax())
+        # The samples by which the joint follows a ramp.
+        self._lag = 1 + max(0.0, float(np.sum(1 - response / max(response[-1], 1e-9))))
+        self.restart()
+
+    def restart(self) -> None:
+        self._place = self._furthest = self._sag = math.nan
+        self._behind_for = 0.0
+
+    def bounded(self, wish: float, last: float, y: float) -> float:
+        """Return the command nearest to `wish`, for a joint at `y` under the command `last`."""
+        place = y + self._servo.sag
+        if math.isnan(self._place):
+            self._place, self._sag = place, last - place
+        way, speed, self._place = math.copysign(1.0, wish - place), place - self._place, place
+        # The command must not follow a joint that gives way.
+        if not (self._behind_for and way * self._furthest > way * place):
+            self._furthest = place
+        if way * (self._furthest - place) > _GIVES_WAY * self._servo.tolerance:
+            self._sag = wish - place
+        on_its_way = self._delay * min(max(way * speed, 0.0), self._rate_max)
+        most = self._room + on_its_way + max(way * self._sag, 0.0)
+        is_behind = way * (wish - self._furthest) > most
+        self._behind_for = self._behind_for + self._dt if is_behind else 0.0
+        if not 0 < self._behind_for < _OUTAGE:
+            unexplained = last - place - self._lag * speed
+            self._sag += (unexplained - self._sag) * min(1.0, self._dt / _LEARNING)
+        return self._furthest + way * most if is_behind else wish
