@@ -71,10 +71,11 @@ def main() -> int:
     with checkout(commit) as folder:
         for work in map(workload, speed_cases()):
             work.library.save(folder / "library.yaml")
+            given = {k: v for k, v in vars(work.case.settings).items() if v is not None}
             for solver in ("osqp", "daqp"):
                 with package_in(folder) as earlier:
                     library = earlier.Library.load(folder / "library.yaml")
-                    settings = earlier.Settings(**vars(work.case.settings))
+                    settings = earlier.Settings(**given)
                     theirs = earlier.Controller(library, settings, solver)
                 ours = Controller(work.library, work.case.settings, solver)
                 then, now = mean_steps([theirs.solve, ours.solve], work)

@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+import importlib
+import itertools
 import multiprocessing
 import re
-from collections.abc import Callable, Iterable, Sequence
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -33,6 +37,33 @@ def in_fresh_process(function: Callable[..., Result], *arguments: Any) -> Result
     """Call `function` where no earlier work has touched the memory or the caches."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         return pool.submit(function, *arguments).result()
+
+
+@contextmanager
+def hiding_daqp() -> Iterator[None]:
+    """A controller that is made meanwhile is that of a default install."""
+    module, sys.modules["daqp"] = sys.modules.get("daqp"), None  # Importing it then fails.
+    try:
+        yield
+    finally:
+        del sys.modules["daqp"]
+        if module:
+            sys.modules["daqp"] = module
+
+
+@contextmanager
+def counting_clock() -> Iterator[None]:
+    """Let a millisecond pass whenever the controller looks at the clock, on any computer."""
+    from unittest.mock import patch  # It brings asyncio, which would count as measured memory.
+
+    readings = itertools.count(1)
+    importlib.import_module("deepc_ros.control.solvers.osqp_backend")
+    with ExitStack() as stack:
+        for name, module in list(sys.modules.items()):
+            if name.startswith("deepc_ros.control.") and "perf_counter" in vars(module):
+                clock = patch.object(module, "perf_counter", lambda: 1e-3 * next(readings))
+                stack.enter_context(clock)
+        yield
 
 
 def memory_mib(process: int | str = "self", field: str = "VmRSS") -> float:

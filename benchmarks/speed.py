@@ -2,7 +2,7 @@
 
 All get the states of one closed loop under an exact solver. They take turns, a few steps at a time,
 so that a change in the computer's pace meets them alike. Times are CPU time, which other
-programs hardly change.
+programs hardly change. Our OSQP back end runs as if DAQP were not installed.
 """
 
 from __future__ import annotations
@@ -14,13 +14,13 @@ import importlib.util
 import io
 import sys
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from time import thread_time
 
 import numpy as np
 
 from benchmarks import cases, traffic
-from benchmarks.harness import in_fresh_process, judge, memory_mib, print_table
+from benchmarks.harness import hiding_daqp, in_fresh_process, judge, memory_mib, print_table
 from benchmarks.reference import Exact, InG, WithSlacks, hankel
 from deepc_ros import Controller, Library
 from deepc_ros.arrays import Array
@@ -29,7 +29,10 @@ from deepc_ros.plants.linear import PAPER_REFERENCE
 UNREDUCED, SLACKS, REDUCED = "unreduced QP", "reduced QP, with slacks", "reduced QP, in g"
 PEER = "deepctools"
 OSQP, DAQP, FLOOR = "ours, OSQP", "ours, DAQP", "bare product"
+_MOVES = 7
+FEW_OSQP, FEW_DAQP = f"{OSQP}, {_MOVES} moves", f"{DAQP}, {_MOVES} moves"
 FREE, FLIPPING = "Linear, no bound active", "Linear, flipping setpoint"
+RANDOM = "Linear, random setpoints"
 _HEADER = (
     "Method",
     "Steps",
@@ -120,8 +123,13 @@ def measure(methods: list[str], work: Workload) -> dict[str, Timing]:
 def _prepare(method: str, work: Workload) -> tuple[Callable, Callable]:
     """Return the call to time, and how to get the first input from its answer."""
     case, library = work.case, work.library
-    if method in (OSQP, DAQP):
-        controller = Controller(library, case.settings, "osqp" if method == OSQP else "daqp")
+    if method in (OSQP, DAQP, FEW_OSQP, FEW_DAQP):
+        settings = replace(case.settings, moves=_MOVES if method in (FEW_OSQP, FEW_DAQP) else None)
+        if method in (DAQP, FEW_DAQP):
+            controller = Controller(library, settings, "daqp")
+        else:
+            with hiding_daqp():
+                controller = Controller(library, settings)
         return controller.solve, lambda plan: plan.u[0].copy()
     if method == FLOOR:  # From the window and the setpoint to every input and bounded output.
         bounded = np.isfinite(np.broadcast_to(case.settings.output_max, library.p)).sum()
@@ -193,9 +201,9 @@ def compare(work: Workload, methods: list[str]) -> dict[str, Timing]:
 
 def meets_targets(work: Workload, timings: dict[str, Timing]) -> bool:
     name, baseline, met = work.case.name, _baseline(timings), []
-    targets = {FREE: (20, 20), FLIPPING: (3, 10), "Fleet 3": (100, 400)}.get(name, (200, 200))
+    targets = {FREE: (20, 20), FLIPPING: (12, 10), RANDOM: (5, 10), "Fleet 3": (100, 400)}
     print()
-    for method, target in zip((OSQP, DAQP), targets, strict=True):
+    for method, target in zip((OSQP, DAQP), targets.get(name, (200, 200)), strict=True):
         steps = timings[method].steps
         met.append(judge(f"{method}: speed-up", baseline / steps.mean(), least=target))
         met.append(judge(f"{method}: error", timings[method].error, most=1e-3))
@@ -213,6 +221,8 @@ def meets_targets(work: Workload, timings: dict[str, Timing]) -> bool:
 def speed_cases(quick: bool = False) -> list[cases.Case]:
     flipping = np.repeat([1, -1] * 10, 15)[:, None] * PAPER_REFERENCE
     linear = [cases.linear_case(FREE, 0.05 * flipping), cases.linear_case(FLIPPING, flipping)]
+    setpoints = np.random.default_rng(0).uniform(-1, 1, (_LEAST_STEPS // 15, 2))
+    linear.append(cases.linear_case(RANDOM, setpoints.repeat(15, axis=0)))  # No state comes twice.
     return linear + [cases.fleet_case(fleet) for fleet in traffic.FLEETS if not quick]
 
 
@@ -227,9 +237,8 @@ def main() -> int:
     for case in speed_cases(quick):
         work = workload(case)
         others = peer if case.name in (FREE, FLIPPING) else []
-        met &= meets_targets(
-            work, compare(work, [UNREDUCED, *others, SLACKS, REDUCED, OSQP, DAQP, FLOOR])
-        )
+        ours = [OSQP, DAQP, FEW_OSQP, FEW_DAQP, FLOOR]
+        met &= meets_targets(work, compare(work, [UNREDUCED, *others, SLACKS, REDUCED, *ours]))
     if not quick:
         from benchmarks import growth, tail
 

@@ -10,19 +10,20 @@ import contextlib
 import copy
 import gc
 import sys
-from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from time import thread_time
 
-import daqp
 import numpy as np
 
-from benchmarks.harness import judge, print_table
+from benchmarks.harness import hiding_daqp, judge, print_table
 from deepc_ros import Controller, Library, Settings
 from deepc_ros.arrays import Array
 from deepc_ros.plants.linear import LinearPlant, random_plant
 
 DAQP, BOTH, ALONE = "DAQP", "OSQP, DAQP installed", "OSQP alone"
+_MOVES = 7
+FEW, FEW_ALONE = f"{DAQP}, {_MOVES} moves", f"{ALONE}, {_MOVES} moves"
+_METHODS = DAQP, BOTH, ALONE, FEW, FEW_ALONE
 _PLANTS, _REPEATS = 5, 5
 _SIGNS = np.repeat([1, -1] * 2, 50)
 
@@ -50,39 +51,38 @@ def tail_case(inputs: int, seed: int) -> TailCase:
     return TailCase(plant, library, settings, np.outer(_SIGNS, reference))
 
 
-def run(case: TailCase, method: str) -> tuple[list[float], list[Array]]:
-    """Return the seconds and the command of each step."""
-    with _hiding_daqp() if method == ALONE else contextlib.nullcontext():
-        controller = Controller(case.library, case.settings, "daqp" if method == DAQP else "osqp")
-    plant, seconds, commands = copy.deepcopy(case.plant), [], []
+def run(case: TailCase, method: str) -> tuple[list[float], list[Array], float]:
+    """Return the seconds and the command of each step, and the cost of the whole run."""
+    settings = replace(case.settings, moves=_MOVES if method in (FEW, FEW_ALONE) else None)
+    with hiding_daqp() if method in (ALONE, FEW_ALONE) else contextlib.nullcontext():
+        controller = Controller(case.library, settings, "daqp" if method in (DAQP, FEW) else "osqp")
+    plant, seconds, commands, errors = copy.deepcopy(case.plant), [], [], []
     gc.disable()
     for reference in case.references:
         y, start = plant.measure(), thread_time()
         u = controller.step(y, reference)
         seconds.append(thread_time() - start)
         commands.append(u)
+        errors.append(y - reference)
         plant.apply(u)
     gc.enable()
-    return seconds, commands
+    weights = controller.settings
+    cost = np.sum(weights.output_weight * np.square(errors))
+    return seconds, commands, cost + np.sum(weights.rate_weight * np.diff(commands, axis=0) ** 2)
 
 
-@contextlib.contextmanager
-def _hiding_daqp() -> Iterator[None]:
-    sys.modules["daqp"] = None  # Importing it then fails.
-    try:
-        yield
-    finally:
-        sys.modules["daqp"] = daqp
+def measure(case: TailCase) -> dict[str, tuple[float, float, float, float]]:
+    """Return each method's mean and worst step, its cost, and how far it is from DAQP's commands.
 
-
-def measure(case: TailCase) -> dict[str, tuple[float, float, float]]:
-    """Return each method's mean and worst step, and how far its commands are from DAQP's."""
-    rounds = [{m: run(case, m) for m in (DAQP, BOTH, ALONE)} for _ in range(_REPEATS)]
+    That is DAQP on the same problem: with as many moves.
+    """
+    rounds = [{method: run(case, method) for method in _METHODS} for _ in range(_REPEATS)]
     results = {}
-    for method, (_, commands) in rounds[0].items():
+    for method, (_, commands, cost) in rounds[0].items():
         seconds = np.min([each[method][0] for each in rounds], axis=0)
-        difference = np.abs(np.subtract(commands, rounds[0][DAQP][1])).max()
-        results[method] = seconds.mean(), seconds.max(), difference
+        others = rounds[0][FEW if method in (FEW, FEW_ALONE) else DAQP][1]
+        difference = np.abs(np.subtract(commands, others)).max()
+        results[method] = seconds.mean(), seconds.max(), cost, difference
     return results
 
 
@@ -90,29 +90,25 @@ def meets_targets() -> bool:
     rows = []
     for inputs in (2, 4):
         plants = [measure(tail_case(inputs, seed)) for seed in range(_PLANTS)]
-        daqp_mean, daqp_worst, _ = np.transpose([plant[DAQP] for plant in plants])
-        for method in (DAQP, BOTH, ALONE):
-            mean, worst, difference = np.transpose([plant[method] for plant in plants])
-            times = 1e3 * mean.mean(), 1e3 * worst.max()
-            ratios = np.max(mean / daqp_mean), np.max(worst / daqp_worst)
-            rows.append((inputs, method, *times, *ratios, f"{difference.max():.0e}"))
+        daqp = np.array([plant[DAQP][:3] for plant in plants])
+        for method in _METHODS:
+            figures = np.array([plant[method] for plant in plants])
+            times = 1e3 * figures[:, 0].mean(), 1e3 * figures[:, 1].max()
+            mean, worst, cost = np.max(figures[:, :3] / daqp, axis=0)
+            rest = f"{cost:.3f}", f"{figures[:, 3].max():.0e}"
+            rows.append((inputs, method, *times, mean, worst, *rest))
     print_table(
         f"The worst step, over {_PLANTS} plants. A ratio is that on the plant where it is largest",
         (
-            "Inputs",
-            "Solver",
-            "Mean ms",
-            "Worst ms",
-            "Mean / DAQP's",
-            "Worst / DAQP's",
-            "Difference",
+            *("Inputs", "Solver", "Mean ms", "Worst ms"),
+            *("Mean / DAQP's", "Worst / DAQP's", "Cost / DAQP's", "Difference"),
         ),
         rows,
     )
     print()
     met = []
-    for inputs, method, _, _, mean, worst, _ in rows:
-        if method != DAQP:
+    for inputs, method, _, _, mean, worst, *_ in rows:
+        if method in (BOTH, ALONE):
             met.append(judge(f"{method}, {inputs} inputs: mean / DAQP's", mean, most=2))
             met.append(judge(f"{method}, {inputs} inputs: worst / DAQP's", worst, most=3))
     return all(met)

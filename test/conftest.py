@@ -1,7 +1,5 @@
 """Settings for the whole test run."""
 
-import importlib
-import itertools
 import os
 import sys
 
@@ -9,6 +7,8 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import pytest
 from hypothesis import settings
+
+from benchmarks import harness
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
@@ -31,10 +31,6 @@ def solver(request):
 
 
 @pytest.fixture
-def counting_clock(monkeypatch):
-    """Let a millisecond pass whenever the controller looks at the clock, on any computer."""
-    readings = itertools.count(1)
-    importlib.import_module("deepc_ros.control.solvers.osqp_backend")
-    for name, module in list(sys.modules.items()):
-        if name.startswith("deepc_ros.control.") and "perf_counter" in vars(module):
-            monkeypatch.setattr(module, "perf_counter", lambda: 1e-3 * next(readings))
+def counting_clock():
+    with harness.counting_clock():
+        yield

@@ -1,10 +1,12 @@
 """`moves`: each input is a line between a few points, and the plan is the best of that kind."""
 
 import copy
+import functools
 from dataclasses import replace
 
 import numpy as np
 import pytest
+import robots
 from changing import Cart, scheduled
 from scipy.linalg import block_diag, null_space
 from test_dependent_limits import shortest_move
@@ -17,6 +19,7 @@ from deepc_ros.control.moves import points
 from deepc_ros.library.own_limits import OwnLimit
 from deepc_ros.library.quirks import Quirks
 from deepc_ros.plants.linear import PAPER_REFERENCE, PAPER_SETTINGS, paper_recording, random_plant
+from deepc_ros.report.forecast import forecast
 
 SEVEN = [0, 1, 2, 4, 7, 12, 19]
 SHARES = np.array([1, 1, 1.5, 2.5, 4, 6, 4])  # The steps that each of those stands for.
@@ -191,9 +194,30 @@ def test_a_schedule_blends_lines_within_the_limits_and_tracks(solver):
     assert cart.speed == pytest.approx(0.1, abs=0.005)
 
 
+@functools.cache
+def balancer(horizon):
+    robot = Balancer(0)
+    return robot, Controller.from_data([robot.recording], SETTINGS, horizon).library
+
+
 @pytest.mark.slow
 def test_a_pushed_balancer_does_as_well_with_seven_moves():
-    robot = Balancer(0)
-    free = Controller.from_data([robot.recording], SETTINGS, 20, past=15)
-    few = Controller(free.library, replace(SETTINGS, moves=7))
-    assert robot.drive(few.step, 0, 0.6) < 1.1 * robot.drive(free.step, 0, 0.6) < np.inf
+    robot, library = balancer(20)
+    free, few = (Controller(library, replace(SETTINGS, moves=moves)) for moves in (None, 7))
+    assert robot.drive(few.step, 0, 0.6) < 1.05 * robot.drive(free.step, 0, 0.6) < np.inf
+
+
+@pytest.mark.slow
+def test_the_forecast_warns_of_too_few_moves_for_an_unstable_robot_only():
+    def warnings(library, settings, moves):
+        return " ".join(forecast(library, replace(settings, moves=moves)).warnings())
+
+    assert "control.moves is 4, too few" in warnings(balancer(20)[1], SETTINGS, 4)
+    assert not warnings(balancer(20)[1], SETTINGS, 7)
+    assert not warnings(robots.library(), Settings(), 4)
+
+
+@pytest.mark.slow
+def test_the_cure_for_a_loop_that_too_few_moves_make_unstable_is_more_of_them():
+    [warning] = forecast(balancer(50)[1], replace(SETTINGS, moves=1)).warnings()
+    assert "unstable" in warning and warning.endswith("Raise control.moves, or leave it out.")

@@ -21,7 +21,7 @@ from deepc_ros.control.limits import Limits, RateLimit
 from deepc_ros.control.moves import Lines
 from deepc_ros.control.plan import Plan
 from deepc_ros.control.settings import Settings
-from deepc_ros.control.solvers.backend import Backend
+from deepc_ros.control.solvers.backend import RANK_CUT, Backend
 from deepc_ros.control.unfinished import InputLimits
 from deepc_ros.errors import DataError
 from deepc_ros.library.library import Library
@@ -85,7 +85,7 @@ class Law:
         # For a solve that ends early: y changes by S_y pinv(S_u) times a change of the inputs.
         self._input_limits = InputLimits(library, settings, at)
         size = limits.size[:inputs]
-        inverse = np.linalg.pinv(sensitivity[:inputs] / size[:, None]) / size
+        inverse = np.linalg.pinv(sensitivity[:inputs] / size[:, None], RANK_CUT) / size
         self._response = self._outputs.sensitivity @ inverse
 
     def plan(self, x: Array, is_state: bool, start: float = 0.0) -> Plan:

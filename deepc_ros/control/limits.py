@@ -32,7 +32,7 @@ class Limits:
         size: How far each row usually moves, which sets its tolerance.
         slack_penalty: The cost of a squared excess; inf for a hard limit.
         on_output: Which rows may give way when nothing meets them all.
-        later: How many rows further down the same limit is one point later; 0 at the horizon's end.
+        later: How many rows further down the same limit is one step later; 0 if that has no row.
     """
 
     rows: Array
@@ -113,18 +113,18 @@ def _blocks(problem: Problem, library: Library, settings: Settings) -> Iterator[
     inputs, outputs = ranges(settings, library, "input"), ranges(settings, library, "output")
     rate, price = np.asarray(settings.rate_max), np.asarray(settings.output_price)
     at = points(library.horizon, settings.moves)
-    yield _block(problem.u[at], settings.input_min, settings.input_max, inputs, keep_all=True)
+    yield _block(at, problem.u[at], settings.input_min, settings.input_max, inputs, keep_all=True)
     changes, sizes, leading = [problem.change], [inputs], _leading(library, settings)
     for i, limit in leading.items():
         leads = limit.leads(np.vstack([problem.x.u_ini[:, i], problem.u[:, i]]))
         changes.append(leads[library.past :, None])
         sizes.append(inputs[[i]])
     rate = np.r_[rate, [limit.step / limit.share for limit in leading.values()]]
-    yield _block(np.hstack(changes)[at], -rate, rate, np.hstack(sizes))
+    yield _block(at, np.hstack(changes)[at], -rate, rate, np.hstack(sizes))
     # An excess at a point stands for one at the steps around it. At one step's price, the limits
     # that keep a balancer upright would be far too soft.
-    steps = lines(library.horizon, at).sum(axis=0)[:, None]
-    yield _block(problem.y[at], settings.output_min, settings.output_max, outputs, steps * price)
+    steps, y = lines(library.horizon, at).sum(axis=0)[:, None], problem.y[at]
+    yield _block(at, y, settings.output_min, settings.output_max, outputs, steps * price)
     for polytope, signals, size, cost in (
         (settings.input_polytope, problem.u, inputs, None),
         (settings.output_polytope, problem.y, outputs, price.max()),
@@ -135,7 +135,8 @@ def _blocks(problem: Problem, library: Library, settings: Settings) -> Iterator[
                 rows, cost = A @ signals[at], None if cost is None else steps * cost
             else:
                 rows = A @ flat(signals)[None]
-            yield _block(rows, -np.inf, b, np.abs(A) @ np.resize(size, A.shape[1]), cost)
+            sizes_of_rows = np.abs(A) @ np.resize(size, A.shape[1])
+            yield _block(at[-len(rows) :], rows, -np.inf, b, sizes_of_rows, cost)
 
 
 def _leading(library: Library, settings: Settings) -> dict[int, OwnLimit]:
@@ -145,6 +146,7 @@ def _leading(library: Library, settings: Settings) -> dict[int, OwnLimit]:
 
 
 def _block(
+    at: Rows,
     rows: Array,
     lower: object,
     upper: object,
@@ -152,7 +154,7 @@ def _block(
     slack_penalty: Array | None = None,
     keep_all: bool = False,
 ) -> Limits:
-    """Return the limits on `rows`, `(steps, signals, z)`. Only those on outputs have a penalty."""
+    """Return the limits on `rows`, `(len(at), signals, z)`. Only outputs have a penalty."""
     kept = np.broadcast_to(
         np.isfinite(np.asarray(lower)) | np.isfinite(np.asarray(upper)) | keep_all, len(size)
     )
@@ -160,7 +162,7 @@ def _block(
     def each_step(values: object) -> NDArray:
         return np.broadcast_to(np.asarray(values), rows.shape[:2])[:, kept].ravel()
 
-    later = np.where(np.arange(len(rows)) < len(rows) - 1, np.count_nonzero(kept), 0)
+    later = np.where(np.diff(at, append=0) == 1, np.count_nonzero(kept), 0)
     return Limits(
         flat(rows[:, kept]),
         each_step(lower),

@@ -16,6 +16,9 @@ from deepc_ros.library.library import Library
 _SETTLED = 0.05  # As a share of the step.
 _HEAVIER = (3.0, 10.0, 30.0)  # Factors on the rate weight to try. More would be too sluggish.
 _FASTER = "collect at a higher rate"
+# A limit acts as a lower gain. A loop that is unstable below this share of its gain, as that of a
+# balancer, needs enough moves to plan its way back. The margins are without limits, and hide that.
+_NEEDS_GAIN, _FEWEST_MOVES = 0.3, 6
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,7 @@ class Forecast:
         refusal: Why there can be no such loop, if the settings do not suit the library.
         where: Which library of a schedule this is for.
         cures: What the user can do about a warning, each as part of a sentence.
+        moves: How many there are, if that is fewer than the horizon's steps.
     """
 
     dt: float
@@ -41,6 +45,7 @@ class Forecast:
     refusal: str = ""
     where: str = ""
     cures: tuple[str, ...] = (_FASTER,)
+    moves: int | None = None
 
     def lines(self) -> list[str]:
         """Return the figures, for a terminal, a log or a page."""
@@ -81,7 +86,13 @@ class Forecast:
         }
         risks = " or ".join(risk for risk, is_thin in thin.items() if is_thin)
         warning = f"A margin is thin{self.where}: {risks} may make the loop oscillate. {cure}"
-        return [warning] * bool(risks)
+        warnings = [warning] * bool(risks)
+        if self.moves and self.moves < _FEWEST_MOVES and least > _NEEDS_GAIN:
+            warnings.append(
+                f"control.moves is {self.moves}, too few for an unstable robot{self.where}. After "
+                "a push or a long step, it may swing wide or fall. Set it to 7 or more."
+            )
+        return warnings
 
     def facts(self) -> dict[str, object]:
         """Return the same for JSON."""
@@ -101,6 +112,10 @@ def forecast(library: Library, settings: Settings | None = None) -> Forecast:
     said = _predict(library, settings)
     if said.refusal or not said.warnings():
         return said
+    if settings.moves:
+        free = _predict(library, replace(settings, moves=None))
+        if not free.warnings() or (free.margins and not said.margins):
+            return replace(said, cures=("raise control.moves", "leave it out"))
     given = _given(library, settings)
     leave_out = [f"leave out the {' and the '.join(given)} that you gave"] * bool(given)
     return replace(said, cures=(*leave_out, _heavier_weight(library, settings) or _FASTER))
@@ -159,4 +174,5 @@ def _predict(library: Library, settings: Settings) -> Forecast:
         overshoot[outputs[index]] = 100 * max(0.0, float(error.max()))
     inputs = labels(library.input_names, library.m, "input")
     noise = dict(zip(inputs, loop.command_noise(ticks).tolist(), strict=True))
-    return Forecast(library.dt, margins, settling, overshoot, noise)
+    moves = settings.moves if (settings.moves or np.inf) < library.horizon else None
+    return Forecast(library.dt, margins, settling, overshoot, noise, moves=moves)

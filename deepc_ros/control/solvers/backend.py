@@ -10,6 +10,7 @@ from deepc_ros.library.layout import Rows
 
 TOLERANCE = 1e-9  # What a solver aims for, as a share of a row's size.
 ACCEPTED_MISS = 1e-4  # By how much rounding may make it miss a bound, when duals are far apart.
+RANK_CUT = 1e-8  # A pseudo-inverse of S leaves out singular values below this share of the largest.
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""The primal-dual active-set method, for a few bounds on the inputs alone.
+"""The primal-dual active-set method, for bounds on the inputs alone.
 
 It is Newton's method on the optimality conditions, after Hintermüller, Ito and Kunisch. With the
 inputs' move d = S e, `(n,)`, and H = (S S')^-1, the problem and its optimum are
@@ -20,23 +20,24 @@ from scipy.linalg.lapack import dposv
 
 from deepc_ros.arrays import Array
 
-_MOST_INPUTS = (
-    64  # With more, a step costs more than one of `ActiveSet`, unless most are at bounds.
-)
+_MOST_INPUTS = 96  # With more, and few at their bounds, `ActiveSet` has far smaller systems.
 _WORST_CONDITION = 1e6  # Of H. Its inversion then leaves ten digits.
-_KEPT = 128  # Sets of sides. Their matrices take 4 MiB at most.
+_VISITS = 4  # Making a step's matrix costs about as much as it saves in this many steps.
+_MOST_MATRICES, _MOST_BYTES = 256, 2**22
 _FAR = np.array(1e300)  # Beyond any bound. NumPy multiplies faster by an array than by a float.
 
 
 class BoxNewton:
-    """A step is linear in d. For sides that come again, it is kept as one matrix, `(n, n)`."""
+    """A step is linear in d. For sides that keep coming, it is kept as one matrix, `(n, n)`."""
 
     def __init__(self, gram: Array) -> None:
         """`gram` is S S'."""
         self._H = np.linalg.inv(gram)
         self._diagonal = self._H.diagonal().copy()
         self._T = np.eye(len(gram)) - self._H / self._diagonal[:, None]
-        self._kept: dict[bytes, Array | None] = {}  # None for sides that have come only once.
+        self._room = min(_MOST_MATRICES, _MOST_BYTES // self._T.nbytes)
+        self._visits: dict[bytes, int] = {}
+        self._matrices: dict[bytes, Array] = {}
 
     @staticmethod
     def suits(gram: Array) -> bool:
@@ -51,7 +52,7 @@ class BoxNewton:
         """Return a status, the sides and the multipliers, after at most `steps` from `sides`."""
         d, key = np.minimum(np.maximum(sides * _FAR, lower), upper), sides.tobytes()
         while True:
-            matrix = self._kept.get(key)
+            matrix = self._matrices.get(key)
             z = self._new_step(key, sides, d) if matrix is None else matrix.dot(d)
             d = np.minimum(np.maximum(z, lower), upper)
             z -= d
@@ -63,14 +64,16 @@ class BoxNewton:
                 return "timeout", sides, -self._H.dot(d)
 
     def _new_step(self, key: bytes, sides: Array, d: Array) -> Array:
-        """Take a step that has no matrix. Making one takes twice as long, so it must come again."""
-        if key in self._kept:
-            matrix = self._kept[key] = self._step(sides, np.eye(len(d)))
-            return matrix.dot(d)
-        if len(self._kept) >= _KEPT:
-            del self._kept[next(iter(self._kept))]
-        self._kept[key] = None
-        return self._step(sides, d)
+        """Take a step that has no matrix, and make one if these sides keep coming."""
+        visits = self._visits[key] = self._visits.get(key, 0) + 1
+        if len(self._visits) > self._room:
+            oldest = next(iter(self._visits))
+            del self._visits[oldest]
+            self._matrices.pop(oldest, None)
+        if visits < _VISITS:
+            return self._step(sides, d)
+        matrix = self._matrices[key] = self._step(sides, np.eye(len(d)))
+        return matrix.dot(d)
 
     def _step(self, sides: Array, d: Array) -> Array:
         """Make the free rows of `d` optimal, in place, and return z."""

@@ -9,7 +9,7 @@ import daqp
 import numpy as np
 
 from deepc_ros.arrays import Array
-from deepc_ros.control.solvers.backend import TOLERANCE, Backend, Geometry
+from deepc_ros.control.solvers.backend import RANK_CUT, TOLERANCE, Backend, Geometry
 from deepc_ros.dependencies import too_old
 from deepc_ros.errors import ConfigError
 
@@ -30,7 +30,8 @@ class DaqpBackend(Backend):
         self._model.setup(np.eye(size), None, sensitivity, bound, -bound, self._cold.copy())
         self._model.settings = {"primal_tol": TOLERANCE * float(geometry.size.min())}
         self._failed = False
-        self._inverse = np.linalg.pinv(sensitivity) if geometry.time_limit < math.inf else None
+        has_limit = geometry.time_limit < math.inf
+        self._inverse = np.linalg.pinv(sensitivity, RANK_CUT) if has_limit else None
 
     def solve(self, lower: Array, upper: Array, deadline: float) -> tuple[str, Array | None]:
         if deadline < math.inf:  # DAQP itself looks at the clock only every 32 iterations.
