@@ -16,7 +16,6 @@ from deepc_ros.runtime.collecting.experiment import Experiment
 from deepc_ros.runtime.collecting.tape import Tape
 from deepc_ros.runtime.events import Event, Kind, Response, gravest
 from deepc_ros.runtime.loop import Loop
-from deepc_ros.runtime.sensing.timeouts import Timeouts
 from deepc_ros.runtime.tick import Source, Tick
 
 _SETTLE_SECONDS = 0.25  # For the robot's end of a new connection to come up.
@@ -45,7 +44,6 @@ class CollectionLoop(Loop):
         self.experiment = Experiment(config, earlier_samples)
         super().__init__(config, config.measured + self.experiment.bases, types)
         self.failure = ""
-        self._timeouts = Timeouts(config)
         self._hold = hold and self.experiment.stabilised
         self._tape, self._exploration = Tape(config), self.experiment.exploration
         if self._exploration:
@@ -113,9 +111,6 @@ class CollectionLoop(Loop):
     def recordings(self) -> list[Recording]:
         """Return what was recorded so far: one recording per unbroken segment."""
         return self._tape.recordings()
-
-    def _check(self, elapsed: float) -> list[Event]:
-        return super()._check(elapsed) + self._timeouts.check(self.sensors, elapsed)
 
     def _examine(self, values: Array, events: list[Event]) -> Array | None:
         if self.paused:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,10 +19,12 @@ from deepc_ros.runtime.events import Event, Kind, Response, gravest
 from deepc_ros.runtime.loop import Loop
 from deepc_ros.runtime.planning.absence import positions
 from deepc_ros.runtime.planning.history import History
+from deepc_ros.runtime.planning.period import Period
 from deepc_ros.runtime.planning.planner import Planner
 from deepc_ros.runtime.planning.reference import Reference
 from deepc_ros.runtime.planning.solves import Solves
 from deepc_ros.runtime.rest import Rest
+from deepc_ros.runtime.sending.acting import Acting
 from deepc_ros.runtime.sending.joints import Joints
 from deepc_ros.runtime.sensing.renewal import Renewal
 from deepc_ros.runtime.standby import Standby
@@ -40,9 +43,13 @@ class ControlLoop(Loop):
     A measurement that is believed enters the window, a plan is made from it, and the supervisor
     judges how the robot answers. Each of those steps may add events.
 
+    If the library has a period, they are done once in a sample, on the means over its ticks. The
+    checks on the sensors and the clock, pauses, the feedback and the limits still act at each tick.
+
     Attributes:
         solves: The tally so far.
         adaptation: With `control.adapt`, what has been learnt; or else None.
+        is_between_samples: Whether the latest tick was one of those in which no plan is made.
     """
 
     def __init__(
@@ -56,35 +63,41 @@ class ControlLoop(Loop):
         adaptation: Adaptation | None = None,
     ) -> None:
         """`adaptation` is that of an earlier loop, which ended on `controller`."""
-        super().__init__(config, config.measured, types, controller.library)
+        library = controller.library
+        super().__init__(config, config.measured, types, library)
         self.reference = reference or Reference(config)
         self.reference.expire()
         self.reference.absence.go_on(None)
         self.solves = Solves()
         self.supervisor = Supervisor(config, controller)
-        self.standby = Standby(config, controller.library, self.supervisor)
+        self.standby = Standby(config, library, self.supervisor)
         if adaptation is None and config["control.adapt"]:
-            config.check_adaptable(controller.library)
+            config.check_adaptable(library)
             adaptation = Adaptation(controller)
         self.adaptation = adaptation
-        self._planner = Planner(controller, self.reference, config.dt if real_time else math.inf)
-        self._history = History(config, controller.window)
-        self._renewal = Renewal(controller.library.quirks.intervals)
-        self._rest = Rest(config, controller.library, self.supervisor)
-        self._joints = Joints(config, self._servos, controller.library)
-        self._positions = positions(config, controller.library, self.supervisor.observer)
+        deadline = config.solve_seconds(library.period) if real_time else math.inf
+        self._planner = Planner(controller, self.reference, deadline)
+        self._period = Period(config, library.period) if library.period > 1 else None
+        self._limiter = Acting(library.quirks.limits) if self._period else self._acting
+        self._slack = (library.period - 1) * config.dt  # From a sample's first tick to its last.
+        self.is_between_samples = False
+        self._history = History(config, controller.window, library.period)
+        self._renewal = Renewal(library.quirks.intervals, self._slack)
+        self._rest = Rest(config, library, self.supervisor)
+        self._joints = Joints(config, self._servos, library)
+        self._positions = positions(config, library, self.supervisor.observer)
         self._anchored = False  # Whether the outputs with no reference have a place to stay at.
         self._has_leapt = False  # Whether a leap has stopped it, or has come since a stop.
         self._reference_timeout = config["safety.reference_timeout"]
-        self._fill_ticks = int(_LONGEST_FILL * config.rate)
+        self._fill_ticks = int(_LONGEST_FILL * config.rate / library.period)
         self._forget()
 
     @classmethod
     def from_library(cls, config: Config, library: Library) -> ControlLoop:
         """Return the controller node's loop, for `step`. It does not look at the real time."""
         config.check_fit_for_control(library)
-        controller = Controller(library, config.settings(real_time=False), config["control.solver"])
-        return cls(config, controller, real_time=False)
+        settings = config.settings_for(library, real_time=False)
+        return cls(config, Controller(library, settings, config["control.solver"]), real_time=False)
 
     def step(
         self,
@@ -139,7 +152,7 @@ class ControlLoop(Loop):
     @property
     def fresh(self) -> bool:
         """Whether `y` is from the latest tick."""
-        return self.last_tick.measured is not None
+        return self.last_tick.measured is not None and not self.is_between_samples
 
     @property
     def outside_schedule(self) -> str:
@@ -181,8 +194,23 @@ class ControlLoop(Loop):
         return events
 
     def _examine(self, values: Array, events: list[Event]) -> Array | None:
+        if not (period := self._period):
+            return self._examine_sample(values, events)
+        if (sample := period.measure(values)) is not None:
+            self._close_sample(period)
+            measured = self._examine_sample(sample, events)
+            period.is_in_doubt = gravest(events) in (Response.COAST, Response.RIDE)
+            return measured
+        if period.is_in_doubt:
+            events.append(Event(Kind.SAMPLE_IN_DOUBT))
+        elif not (self.plan or self._rest.active):
+            events.append(Event(Kind.FEW_SAMPLES))
+        return values
+
+    def _examine_sample(self, values: Array, events: list[Event]) -> Array | None:
         history, planner, leaps = self._history, self._planner, self.supervisor.leaps
-        if self.sensors.silence > _DUE and self._may_coast():
+        is_late = self.sensors.silence > _DUE and self.sensors.is_late(_DUE, self._slack / 2)
+        if is_late and self._may_coast():
             events.append(Event(Kind.LATE))  # Answering an overdue value would upset the robot.
             return None
         gap, ended = len(history.gap.commands), self.safety.latched
@@ -283,7 +311,7 @@ class ControlLoop(Loop):
         if event and event.response >= Response.STOP:
             self._joints.unwind(self.commands, self.commands.holds.tolist(), y, supervisor.loads)
         elif supervisor.misled:
-            supervisor.correct(window, self._acting)
+            supervisor.correct(window, self._limiter)
             return planner.solve(y, d, self.solves, again=True) or event
         return event
 
@@ -303,7 +331,9 @@ class ControlLoop(Loop):
     # The command, and the record.
 
     def _offers(self, events: list[Event]) -> list[Source]:
-        has_plan = self._planner.has_command
+        has_plan = self._planner.has_command or bool(
+            self._period and self.plan and not self._period.is_due
+        )
         if has_plan and not events and self.safety.source is PLAN:
             return [PLAN]
         offers = self._safe_offer()
@@ -317,7 +347,11 @@ class ControlLoop(Loop):
     def _command(self, source: Source, events: list[Event], measured: Array | None) -> Array:
         commands, rest = self.commands, self._rest
         if source is PLAN or source is LAST_PLAN:
-            return commands.send(self._planned() if self._planner.has_command else commands.last)
+            if not (period := self._period):
+                return commands.send(self._planned())
+            if period.is_due:
+                period.aim(self._planned(), self._planner.following())
+            return commands.send(period.wish())
         self._drop_plan()
         if not self._is_running:
             rest.restart()
@@ -331,12 +365,14 @@ class ControlLoop(Loop):
     def _planned(self) -> Array:
         """Return the plan's next command, less what would only wind it up."""
         planner, supervisor, rest = self._planner, self.supervisor, self._rest
+        if not planner.has_command:
+            return self.commands.last
         wish = planner.next_command()
         if self._servos:
             wish = self._joints.bounded(wish, self.y, planner.ahead, supervisor.is_slow)
             wish = self._joints.within_lead(wish, self.commands.last, self.y)
         if self.commands.whole:
-            wish = self._acting.rounded(wish, self.commands.whole)
+            wish = self._limiter.rounded(wish, self.commands.whole)
         if supervisor.restraining:
             wish = supervisor.restrain(wish, self.commands.last)
         return np.where(rest.inputs, rest.safe, wish) if rest.active else wish
@@ -344,19 +380,41 @@ class ControlLoop(Loop):
     def _note(self, tick: Tick) -> None:
         if self.sensors.stale:  # Too long a gap to fill.
             self._history.clear()
-        self._history.note(tick)
-        if self.commands.silent and not self.safety.in_charge:  # What acted is not known.
-            self._history.clear()
         if tick.state in _AWAY:
             self.reference.absence.go_on(tick.measured)
         self.standby.note(tick)
-        if self.adaptation and (new := self.adaptation.note(tick, self._planner, self.supervisor)):
+        sample = self._as_sample(tick, self._period) if self._period else tick
+        if not self.is_between_samples:
+            self._history.note(sample)
+        if self.commands.silent and not self.safety.in_charge:  # What acted is not known.
+            self._history.clear()
+        adaptation = None if self.is_between_samples and self._is_running else self.adaptation
+        if adaptation and (new := adaptation.note(sample, self._planner, self.supervisor)):
             self.supervisor.observe_with(new.observer)
             self.hand_over(new.controller, fade=True)
 
+    def _as_sample(self, tick: Tick, period: Period) -> Tick:
+        """Count a tick, and return it as one of a loop that ticks only at the library's samples."""
+        self.is_between_samples = not period.is_due
+        if self.is_between_samples:
+            self.reference.advance(int(self._is_running))
+            sample = replace(tick, measured=None, applied=None)
+        else:
+            self._close_sample(period)
+            acting, missed = self._limiter.of(tick.acting), tick.missed // period.ticks
+            sample = replace(tick, acting=acting, applied=period.acted, missed=missed)
+        period.note(tick.acting)
+        return sample
+
+    def _close_sample(self, period: Period) -> None:
+        """Put the mean of its commands in place of its first."""
+        if (mean := period.close()) is not None:
+            period.acted = self._limiter.instead(mean)
+            self._history.amend(period.acted)
+
     def _amend(self, u: Array) -> None:
         if not np.isnan(u).any():
-            self._history.amend(u)
+            (self._period or self._history).amend(u)
 
     def _relocate(self) -> None:
         self._anchored = False
@@ -365,13 +423,18 @@ class ControlLoop(Loop):
         self._history.clear()
 
     def _skip(self, ticks: int) -> None:
-        self._planner.skip(ticks)
-        for _ in range(ticks):
-            self._history.skip(1, self._acting.of(self.commands.last))
+        samples = self._period.skip(ticks) if self._period else ticks
+        if self._period and samples:
+            self._close_sample(self._period)
+        self._planner.skip(ticks, samples)
+        for _ in range(samples):
+            self._history.skip(1, self._limiter.of(self.commands.last))
 
     def _forget(self) -> None:
         self._drop_plan()
         self._history.clear()
+        if self._period:
+            self._period.restart()
 
     def _drop_plan(self) -> None:
         if self.plan is not None:

@@ -58,6 +58,7 @@ class Kind(enum.Enum):
     # Measurements and references.
     FEW_SAMPLES = FILL, "gathering the first samples"
     LATE = COAST, "a measurement is late"
+    SAMPLE_IN_DOUBT = COAST, "the last sample gave no plan"
     ABSENT = RIDE, "{name} has not arrived on topic {topic}"
     STALE = RIDE, "{name} is stale on topic {topic}"
     NOT_FINITE = RIDE, "{name} is {value} on topic {topic}"

@@ -20,6 +20,7 @@ from deepc_ros.runtime.sending.holding import servos
 from deepc_ros.runtime.sensing.applied import Applied
 from deepc_ros.runtime.sensing.pace import Pace
 from deepc_ros.runtime.sensing.sensors import Sensors
+from deepc_ros.runtime.sensing.timeouts import Timeouts
 from deepc_ros.runtime.tick import Source, State, Tick
 
 Arrivals = list[tuple[int, float | None]]  # A signal's index, and its new value if it has one.
@@ -51,7 +52,8 @@ class Loop(abc.ABC):
         self.safety = Safety(config)
         self.external_fault = ""
         self.applied = Applied(config)
-        self._acting = Acting(library.quirks.limits if library else ())
+        self._acting = Acting(library.quirks.limits if library and library.period == 1 else ())
+        self._timeouts = Timeouts(config)
         self._servos = servos(config, library)
         for servo in self._servos:
             self.sensors.observers[servo.output].append(servo.observe)
@@ -120,6 +122,7 @@ class Loop(abc.ABC):
         """Take over what a restart must not lose: inputs that hold, and each angle's turns."""
         self.commands.hold_as(earlier.commands)
         self.sensors.turn_as(earlier.sensors)
+        self._timeouts.take_over(self.sensors, earlier._timeouts)
         for servo, before in zip(self._servos, earlier._servos, strict=False):
             servo.carry_on_from(before, earlier.commands)
 
@@ -165,7 +168,7 @@ class Loop(abc.ABC):
 
     def _check(self, elapsed: float) -> list[Event]:
         """Let `elapsed` seconds pass, and return what is wrong with what comes in."""
-        events = self.sensors.check(elapsed)
+        events = self.sensors.check(elapsed) + self._timeouts.check(self.sensors, elapsed)
         if self.external_fault:
             events.append(Event(Kind.EXTERNAL_FAULT, reason=self.external_fault))
         return events

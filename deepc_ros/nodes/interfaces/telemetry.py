@@ -35,20 +35,22 @@ class Telemetry:
         self._error = node.create_publisher(Float64MultiArray, "~/tracking_error", 1)
         self._heard = (False, False)
         self._stride = math.ceil(node.config.rate / _CHECKS_PER_SECOND)
-        self._ticks = 0
+        self._samples = 0
         self._expected: Array | None = None
         self._misses: list[Array] = []
 
     def tick(self, loop: ControlLoop) -> None:
+        if loop.is_between_samples:
+            return
         expected, self._expected = self._expected, None
         if loop.state is not State.RUNNING or loop.plan is None:
             return
         if expected is not None and loop.fresh:
             self._misses.append(loop.y - expected)
-        if self._ticks % self._stride == 0:
+        if self._samples % math.ceil(self._stride / loop.controller.library.period) == 0:
             self._expected = loop.expected()
             self._heard = (_is_heard(self._prediction), _is_heard(self._error))
-        self._ticks += 1
+        self._samples += 1
         if self._heard[0]:
             self._prediction.publish(_table(loop.plan.y))
         if self._heard[1]:

@@ -17,10 +17,10 @@ class Gap:
         ticks: How many there were, also if the window was cleared meanwhile.
     """
 
-    def __init__(self, config: Config) -> None:
+    def __init__(self, config: Config, period: int = 1) -> None:
         self.commands: list[Array] = []
         self.ticks = 0
-        self._longest = 1 + max(config["safety.ride_ticks"], config.timeout / config.dt)
+        self._longest = 1 + max(config["safety.ride_ticks"], config.timeout / (period * config.dt))
 
     @property
     def may_grow(self) -> bool:

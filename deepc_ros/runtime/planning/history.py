@@ -21,8 +21,8 @@ class History:
         measured: The last measurement that was believed: the outputs, then the disturbances.
     """
 
-    def __init__(self, config: Config, window: Window) -> None:
-        self.window, self.gap, self._p = window, Gap(config), len(config.outputs)
+    def __init__(self, config: Config, window: Window, period: int = 1) -> None:
+        self.window, self.gap, self._p = window, Gap(config, period), len(config.outputs)
         self.measured = np.full(len(config.measured), math.nan)
 
     def split(self, values: Array) -> tuple[Array, Array | None]:

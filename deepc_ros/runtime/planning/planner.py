@@ -60,7 +60,8 @@ class Planner:
 
     def aim(self, y: Array) -> None:
         """Set `ahead` and `target` for this tick."""
-        ahead = self.ahead = self.reference.ahead(y, self.controller.library.horizon)
+        library = self.controller.library
+        ahead = self.ahead = self.reference.ahead(y, library.horizon, library.period)
         self.target = ahead if ahead.ndim == 1 else ahead[0]
 
     def solve(self, y: Array, d: Array | None, tally: Solves, again: bool = False) -> Event | None:
@@ -95,8 +96,13 @@ class Planner:
         self.reference.advance()
         return self.plan.u[self._used - 1]
 
-    def skip(self, ticks: int) -> None:
-        self._used += ticks
+    def following(self) -> Array:
+        """Return what `next_command` would, or after the plan's end its last command."""
+        assert self.plan is not None
+        return self.plan.u[min(self._used, len(self.plan.u) - 1)]
+
+    def skip(self, ticks: int, samples: int) -> None:
+        self._used += samples
         if self.plan is not None:
             self.reference.advance(ticks)
 

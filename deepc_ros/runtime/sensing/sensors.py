@@ -75,6 +75,13 @@ class Sensors:
     def is_stale(self, index: int) -> bool:
         return max(self.ages[index], self.lags[index].seconds) > self.signals[index].timeout
 
+    def is_late(self, share: float, seconds: float) -> bool:
+        """Say whether an output is older than this share of its usual interval plus `seconds`."""
+        return any(
+            self._intervals[i] >= _FEWEST_INTERVALS and self.ages[i] > share * usual + seconds
+            for i, usual in enumerate(self._usual[: self._outputs])
+        )
+
     def is_good(self, index: int) -> bool:
         return not self.is_stale(index) and abs(self._values[index]) < ABSURD
 

@@ -1,0 +1,81 @@
+"""The ticks of one sample, for a library with a period. data/sampling.py defines such a sample."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from deepc_ros.arrays import Array
+from deepc_ros.config import Config
+
+
+class Period:
+    """Averages what is measured and what acts, and spreads each planned input over its ticks.
+
+    Attributes:
+        acted: What acted on the robot in the last whole sample. The loop sets it.
+        is_in_doubt: Whether the last sample was taken, but gave no plan to be trusted.
+    """
+
+    def __init__(self, config: Config, ticks: int) -> None:
+        self.ticks = ticks
+        is_limited = np.isfinite(config.column(config.inputs, "rate_max", math.inf))
+        self._ramps = is_limited & (config.polytope("input") is None)
+        self._measured: list[Array] = []
+        self._commands: list[Array] = []
+        self.acted = self._level = self._slope = np.full(len(config.inputs), math.nan)
+        self.restart()
+
+    def restart(self) -> None:
+        """Let the next tick begin a sample."""
+        self._count, self.is_in_doubt = self.ticks, False
+        self._measured.clear()
+
+    @property
+    def is_due(self) -> bool:
+        """Whether a sample begins with this tick."""
+        return self._count >= self.ticks
+
+    def measure(self, values: Array) -> Array | None:
+        """Take a tick's measurement. If a sample is due, return the mean since the last."""
+        self._measured.append(values)
+        return np.asarray(np.mean(self._measured, axis=0)) if self.is_due else None
+
+    def close(self) -> Array | None:
+        """Return the mean command of the sample that has ended: once, and if all of it was sent."""
+        commands, self._commands = self._commands, []
+        mean = np.mean(commands, axis=0) if commands else math.nan
+        return None if np.isnan(mean).any() else np.asarray(mean)
+
+    def aim(self, planned: Array, following: Array) -> None:
+        """Take the plan's inputs for the sample that begins, and for the one after it.
+
+        An input is held. But one with a `rate_max` would then spend each sample catching up. It
+        moves along a line with the planned mean, and the smaller of the slopes before and after.
+        """
+        before, after = planned - self._level, following - planned
+        slope = np.where(np.abs(before) < np.abs(after), before, after)
+        self._level, self._slope = planned, np.where(self._ramps & (before * after > 0), slope, 0.0)
+
+    def wish(self) -> Array:
+        """Return the input for this tick."""
+        return self._level + self._slope * ((self._count % self.ticks + 0.5) / self.ticks - 0.5)
+
+    def note(self, command: Array) -> None:
+        """End a tick."""
+        if self.is_due:
+            self._count %= self.ticks
+            self._measured.clear()
+        self._commands.append(command)
+        self._count += 1
+
+    def amend(self, command: Array) -> None:
+        """Replace the last tick's command."""
+        self._commands[-1:] = [command]
+
+    def skip(self, ticks: int) -> int:
+        """Count missed ticks, and return how many samples are lost. One may be taken late."""
+        lost = max(0, (self._count + ticks) // self.ticks - 1)
+        self._count += ticks - lost * self.ticks
+        return lost
