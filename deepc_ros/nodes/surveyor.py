@@ -7,9 +7,9 @@ import contextlib
 import math
 import os
 import time
-from collections.abc import Generator
+from collections.abc import Collection, Generator
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import rclpy
 from rcl_interfaces.srv import GetParameters, ListParameters
@@ -68,29 +68,33 @@ def survey_graph(namespace: str, seconds: float) -> Survey:
                 return survey
 
 
+class _Times(NamedTuple):
+    """When a message was sent, and the time that it bears, in seconds."""
+
+    sent: float
+    stamp: float
+
+
 class _Sensor:
-    """When each message of a topic was sent, in seconds of its publisher's computer."""
+    """The times of each message on a topic, and of those that have each joint."""
 
     def __init__(self, node: Node, topic: Topic) -> None:
         self._mailbox = Mailbox(node, message_class(topic.type), topic.name, _DEPTH)
         self.type = topic.type
-        self.times: list[float] = []
-        self.joint_times: dict[str, list[float]] = collections.defaultdict(list)
-        self.readings: list[float] = []  # Those of a clock.
+        self.times: list[_Times] = []
+        self.joint_times: dict[str, list[_Times]] = collections.defaultdict(list)
 
     @property
     def is_measured(self) -> bool:
         return all(
-            len(times) >= _FEWEST_MESSAGES and times[-1] - times[0] >= _WINDOW
+            len(times) >= _FEWEST_MESSAGES and times[-1].sent - times[0].sent >= _WINDOW
             for times in (self.times, *self.joint_times.values())
         )
 
     def poll(self) -> None:
         for message, sent in self._mailbox.timed_messages():
-            self.times.append(1e-9 * sent or time.time())
-            if self.type == CLOCK:
-                self.readings.append(message.clock.sec + 1e-9 * message.clock.nanosec)
-            elif self.type == JOINT_STATE:
+            self.times.append(_Times(1e-9 * sent or time.time(), _stamp(message, self.type)))
+            if self.type == JOINT_STATE:
                 for name, position in zip(message.name, message.position, strict=False):
                     self.joint_times[name] += self.times[-1:] * math.isfinite(position)
 
@@ -195,24 +199,37 @@ class _Surveyor(Node):
     def _measured(self, topic: Topic) -> Topic:
         if (sensor := self._sensors.get(topic.name)) is None or sensor.type != topic.type:
             return topic
-        pace = self._pace()
+        joints = {name: self._rate(times) for name, times in sensor.joint_times.items()}
+        rate = self._rate(sensor.times)
         if topic.type == CLOCK:  # One that stands still is no clock to follow.
-            return replace(topic, rate=_rate(sorted(set(sensor.readings))))
-        joints = {name: _rate(times) / pace for name, times in sensor.joint_times.items()}
-        return replace(topic, rate=_rate(sensor.times) / pace, joint_rates=joints)
+            rate = _mean_rate({each.stamp for each in sensor.times})
+        return replace(topic, rate=rate, joint_rates=joints)
 
-    def _pace(self) -> float:
-        """Return the simulated seconds in a real one, or 1 if there is no simulation."""
-        clock = self._sensors.get("/clock")
-        if clock is None or not (_rate(clock.readings) and _rate(clock.times)):
-            return 1.0
-        return _rate(clock.times) / _rate(clock.readings)
+    def _rate(self, times: list[_Times]) -> float:
+        """Return the messages in a second of /clock if that runs, or else in a real one."""
+        clock = self._sensors["/clock"].times if "/clock" in self._sensors else []
+        real, simulated = _mean_rates(times)
+        steps_real, steps_simulated = _mean_rates(clock)
+        if not (steps_real and steps_simulated):
+            return real
+        return simulated or real * steps_simulated / steps_real
 
 
-def _rate(times: list[float]) -> float:
-    """Return the mean rate. That of the usual interval would be far too high for bursts."""
+def _mean_rates(times: list[_Times]) -> tuple[float, float]:
+    return _mean_rate([each.sent for each in times]), _mean_rate([each.stamp for each in times])
+
+
+def _mean_rate(times: Collection[float]) -> float:
+    """The rate of the usual interval would be far too high for messages that come in bursts."""
     span = max(times) - min(times) if len(times) >= _FEWEST_MESSAGES else 0.0
     return span and (len(times) - 1) / span
+
+
+def _stamp(message: Any, kind: str) -> float:
+    if kind == PX4_ODOMETRY:  # It has no header.
+        return 0.0
+    stamp = message.clock if kind == CLOCK else message.header.stamp
+    return float(stamp.sec + 1e-9 * stamp.nanosec)
 
 
 def _is_of_interest(name: str, kind: str) -> bool:
