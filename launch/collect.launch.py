@@ -1,4 +1,4 @@
-"""Excite a robot and write its library. It ends when the collector does."""
+"""Excite a robot and write its library. With control:=true, go on to control it."""
 
 from deepc_ros.nodes.launch_description import describe
 from launch import LaunchDescription

@@ -4,6 +4,7 @@
 
 import importlib.util
 import os
+import shlex
 import shutil
 import signal
 import subprocess
@@ -14,6 +15,7 @@ from ros_world import base, world  # noqa: F401
 
 # isort: split
 from std_msgs.msg import Float64MultiArray, MultiArrayDimension
+from stepped_base import SteppedBase
 
 from deepc_ros import Config
 from deepc_ros.config import bundled_config
@@ -52,6 +54,30 @@ def test_the_launch_files_collect_and_then_control_and_fail_when_their_node_does
     world.says(control, "Running.")
     control.popen.send_signal(signal.SIGINT)
     assert world.ended(control) == 0
+
+
+def test_a_base_that_was_never_described_follows_a_twist_after_init_and_one_launch(world, ros2):
+    robot = SteppedBase(world, "/r1")
+    (world.folder / "robot.yaml").unlink()
+    init = ros2("run", "deepc_ros", "deepc", "init", "--namespace", "r1")
+    assert world.ended(init) == 0, init.output
+    launch = ros2(*shlex.split(init.output.splitlines()[-1])[1:])
+    world.says(launch, "The collection has ended")
+    robot.hurry = False
+    world.says(launch, "/r1/deepc_controller takes over")
+    robot.follows("/r1/cmd_vel_ref", 0.2, -0.4)
+    launch.popen.send_signal(signal.SIGINT)
+    assert (world.ended(launch), robot.commands[-1][1:]) == (0, (0, 0))
+
+
+def test_the_launch_fails_if_it_cannot_go_on_to_control(world, base, ros2):
+    collect = ("launch", "deepc_ros", "collect.launch.py", "config:=robot.yaml")
+    wrong = ros2(*collect, "control:=ture")
+    assert (world.ended(wrong), "Give true or false" in wrong.output) == (1, True)
+    (world.folder / "robot.yaml").write_text(MINIMAL_FILE.replace("500", "100"))
+    base.actuator = lambda u: 0.0
+    launch = ros2(*collect, "control:=true")
+    assert (world.ended(launch), "Control did not begin" in launch.output) == (1, True)
 
 
 @pytest.mark.parametrize(

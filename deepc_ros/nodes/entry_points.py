@@ -14,10 +14,12 @@ from deepc_ros.nodes.hosting.stop_signals import stop_signals
 
 _USAGE = """\
 usage: deepc_collector  --ros-args --params-file robot.yaml -p library_file:=library.yaml
+       deepc_collector  --control --ros-args --params-file robot.yaml
        deepc_controller --ros-args --params-file robot.yaml --params-file library.yaml
        deepc_simulator  --ros-args --params-file robot.yaml
 
 The collector excites a robot and writes its library; the controller then tracks a reference.
+With --control, the collector goes on to control if its verdict is good.
 `python3 -m deepc_ros.config.page` lists what robot.yaml may hold."""
 
 _NO_ROS = """\
@@ -29,18 +31,20 @@ own message packages. `deepc` needs no ROS."""
 
 
 def collector() -> int:
-    return _run("collector")
+    if "--control" in sys.argv:
+        return _run("collector", "succession", "SucceededCollector")
+    return _run("collector", "collector_node", "CollectorNode")
 
 
 def controller() -> int:
-    return _run("controller")
+    return _run("controller", "controller_node", "ControllerNode")
 
 
 def simulator() -> int:
-    return _run("simulator")
+    return _run("simulator", "simulator_node", "SimulatorNode")
 
 
-def _run(role: str) -> int:
+def _run(role: str, module: str, node: str) -> int:
     if {"-h", "--help"} & set(sys.argv[1:2]):
         print(_USAGE)
         return 0
@@ -65,8 +69,7 @@ def _run(role: str) -> int:
         defer_unused_numpy()
         from deepc_ros.nodes.hosting.process import run
 
-        module = importlib.import_module(f"deepc_ros.nodes.{role}_node")
-        return run(getattr(module, f"{role.title()}Node"), launcher)
+        return run(getattr(importlib.import_module(f"deepc_ros.nodes.{module}"), node), launcher)
     except ModuleNotFoundError as error:
         return _fail(role, f"{error}. Install it: {_how_to_install(str(error.name))}.")
     except DeepcError as error:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import signal
+from collections.abc import Mapping
 from typing import Any
 
 from launch.actions import (
@@ -34,6 +35,8 @@ def describe(executable: str) -> LaunchDescription:
         "namespace": ("", "The namespace of the nodes and of the config's relative topics."),
         "use_sim_time": ("", "Whether to follow /clock. The default is as the config says."),
     }
+    if executable == "deepc_collector":
+        arguments["control"] = ("false", "Whether to go on to control, if the verdict is good.")
     declared = (
         DeclareLaunchArgument(name, default_value=default, description=description)
         for name, (default, description) in arguments.items()
@@ -47,7 +50,8 @@ def _start(context: Any, executable: str) -> list[Any]:
     if given["library"]:
         overrides["library_file"] = ParameterValue(given["library"], value_type=str)
     if given["use_sim_time"]:
-        overrides["use_sim_time"] = _flag(given["use_sim_time"])
+        overrides["use_sim_time"] = _flag(given, "use_sim_time")
+    goes_on = executable == "deepc_collector" and _flag(given, "control")
 
     def main_ended(event: Any, _: Any) -> list[Any]:
         if event.returncode:  # An exception is the only way to make launch exit non-zero.
@@ -59,10 +63,11 @@ def _start(context: Any, executable: str) -> list[Any]:
         text = f"deepc_simulator failed. {executable} goes on without it. Ctrl-C ends it."
         return [LogInfo(msg=text)] if event.returncode and not context.is_shutdown else []
 
-    def node(name: str, ended: Any) -> Node:
+    def node(name: str, ended: Any, *arguments: str) -> Node:
         return Node(
             package="deepc_ros",
             executable=name,
+            arguments=arguments,
             namespace=given["namespace"],
             parameters=[given["config"], *filter(None, [overrides])],
             additional_env={VARIABLE: identity()},
@@ -70,7 +75,7 @@ def _start(context: Any, executable: str) -> list[Any]:
             on_exit=ended,
         )
 
-    main = node(executable, main_ended)
+    main = node(executable, main_ended, *["--control"] * goes_on)
     # With a terminal, launch takes any SIGINT for a Ctrl-C that its nodes got too, and waits 5 s.
     interrupt = SignalProcess(signal_number=signal.SIGINT, process_matcher=lambda p: p is main)
 
@@ -82,7 +87,7 @@ def _start(context: Any, executable: str) -> list[Any]:
     return [handler, node("deepc_simulator", simulator_ended), main]
 
 
-def _flag(text: str) -> bool:
-    if text.lower() not in _TRUE + _FALSE:
-        raise ValueError(f"use_sim_time is {text!r}. Give true or false.")
+def _flag(given: Mapping[str, str], name: str) -> bool:
+    if (text := given[name]).lower() not in _TRUE + _FALSE:
+        raise ValueError(f"{name} is {text!r}. Give true or false.")
     return text.lower() in _TRUE

@@ -6,7 +6,7 @@ import contextlib
 import ctypes
 import sys
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
@@ -26,15 +26,22 @@ class TickingNode(Node):
     Attributes:
         phase: Where in the period its ticks fall, from 0 to 1.
         done: Set to end the process.
+        successor: Set in a tick, to a node that has all further ticks in this one's place.
         lock: Held during each tick. Requests come in another thread, which takes it only for the
             moment in which it changes what a tick uses.
     """
 
     phase = 0.0
     done = False
+    successor: TickingNode | None = None
 
-    def configure_from_parameters(self, live: bool = False) -> None:
-        """Check and declare the parameters. With `live`, those that may change go to `change`."""
+    def configure_from_parameters(
+        self, live: bool = False, fixed: Mapping[str, Any] | None = None
+    ) -> None:
+        """Check and declare the parameters. With `live`, those that may change go to `change`.
+
+        Those in `fixed` take the place of the user's.
+        """
         self.log = Log(self.get_logger())
         self.lock = threading.RLock()
         name = self.full_name = f"{self.get_namespace().rstrip('/')}/{self.get_name()}"
@@ -50,10 +57,11 @@ class TickingNode(Node):
                 f"No robot config reached the node {name}. Pass one that exists, with "
                 '`--ros-args --params-file` or `config:=`, and start that file with "/**:".'
             )
-        self.config = Config(self.overrides | (library_argument(sys.argv) if live else {}))
+        given = {**self.overrides, **(library_argument(sys.argv) if live else {}), **(fixed or {})}
+        self.config = Config(given)
         for warning in self.config.warnings:
             self.log.warn(warning)
-        self.simulated_time = self.overrides.get("use_sim_time") is True
+        self.simulated_time = given.get("use_sim_time") is True
         if self.get_parameter("use_sim_time").value is not self.simulated_time:
             self.set_parameters([Parameter("use_sim_time", value=self.simulated_time)])
         for key, row in self.config.schema.items():

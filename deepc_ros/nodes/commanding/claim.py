@@ -97,6 +97,15 @@ class Claim:
         self._asked, self._age = math.inf, 0.0
         self._locks.release()
 
+    def take_over(self, earlier: Claim) -> None:
+        """Go on with a granted claim on the same topics. Other nodes hear no break in it."""
+        self.release()
+        self._token, self._since, self._age = earlier._token, earlier._since, earlier._age
+        self._granted_at, self._neighbours = earlier._granted_at, earlier._neighbours
+        self._locks, earlier._locks = earlier._locks, self._locks
+        self.granted = earlier.granted
+        earlier.release()
+
     def neighbours(self, topic: str) -> int:
         """Return how many nodes command other joints on this topic."""
         return len(self._neighbours[topic])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import time
 from collections.abc import Iterator, Mapping, Sequence
 
@@ -21,6 +22,7 @@ from deepc_ros.runtime.loop import Loop
 from deepc_ros.runtime.tick import Source, State, Tick
 
 _LEVELS = {State.RUNNING: DiagnosticStatus.OK, State.STOPPED: DiagnosticStatus.ERROR}
+_LEAVING = 3.0  # Seconds. A node that has handed over has left the graph by then.
 
 
 class Link:
@@ -44,6 +46,8 @@ class Link:
         first = len(node.config.outputs)
         self._disturbances = dict(enumerate(node.config.disturbances, first))
         self._kept: dict[int, tuple[float, float]] = {}  # The last of each, and when it came.
+        self._earlier: Link | None = None  # The link that is to hand over to this one.
+        self.shared_until = 0.0  # By the steady clock. So long, a second publisher is our own.
 
     def attach(self, loop: Loop) -> None:
         """Start to run `loop`, on measurements from now on."""
@@ -84,6 +88,44 @@ class Link:
             loop.stand_aside(self._claim.refusal)
         loop.external_fault = self._unheard()
         self._tell(loop.last_tick)
+
+    def follows(self, earlier: Link) -> bool:
+        """Wait to `take_over` from a link in this process. Say whether it has the same topics."""
+        self._claim.release()
+        self._earlier = earlier
+        return self._sender.joints == earlier._sender.joints
+
+    def unreadiness(self) -> str:
+        """Return why the robot would notice a break if this link took over now, or ""."""
+        earlier, loop = self._earlier, self.loop
+        assert earlier and loop
+        if earlier._pause and not earlier._pausing.awaits_receiver:
+            return earlier._pause
+        if (pause := self._pausing.poll()) != earlier._pause:
+            return pause or earlier._pause
+        for signal, value in zip(loop.config.outputs, loop.sensors.values(), strict=False):
+            if math.isnan(value):
+                return f"{signal.name} has not reached {self._node.full_name}"
+        heard = {each.topic_name: each.get_subscription_count() for each in self._sender.publishers}
+        for each in earlier._sender.publishers:
+            if heard.get(each.topic_name, math.inf) < each.get_subscription_count():
+                return f"not all subscribers on {each.topic_name} hear {self._node.full_name} yet"
+        return ""
+
+    def take_over(self) -> None:
+        """Command from the next tick on, in place of the link that this one `follows`."""
+        earlier, loop = self._earlier, self.loop
+        assert earlier and earlier.loop and loop
+        before, earlier.loop = earlier.loop, None
+        loop.carry_on_from(before)
+        if before.source is Source.FEEDBACK:
+            loop.commands.go_on_from(before.commands.last)
+        # A disturbance may not come again, and an angle is now unwrapped as it was recorded.
+        for index, value in enumerate(before.sensors.values()[: len(loop.sensors.signals)]):
+            loop.sensors.put(index, float(value))
+        self._kept = earlier._kept | self._kept
+        self._claim.take_over(earlier._claim)
+        self._earlier, self.shared_until = None, time.monotonic() + _LEAVING
 
     def keep_claim(self) -> None:
         self._claim.update()
@@ -188,8 +230,11 @@ class Link:
         return ""
 
     def _warnings(self, loop: Loop) -> Iterator[str]:
+        expected = 2 if time.monotonic() < self.shared_until else 1
         for topic in self._sender.joints:
-            if rivals := several_publishers(self._node, topic, 1 + self._claim.neighbours(topic)):
+            if rivals := several_publishers(
+                self._node, topic, expected + self._claim.neighbours(topic)
+            ):
                 yield f"{rivals} The robot may obey either. Stop one, or put a multiplexer between."
         troubled = loop.state is not State.RUNNING or loop.safety.coasted > self._coasted
         self._coasted = loop.safety.coasted

@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 
 import rclpy
-from rclpy.executors import Executor, SingleThreadedExecutor
+from rclpy.executors import SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
 
 from deepc_ros.errors import ConfigError
@@ -33,54 +33,66 @@ def run(make_node: Callable[[], TickingNode], launcher: Launcher | None = None) 
     except (RuntimeError, ValueError) as error:
         raise ConfigError(explain_refusal(sys.argv, error)) from None
     try:
-        node = make_node()
-        executor = SingleThreadedExecutor()
-        executor.add_node(node)
+        host = _Host(make_node())
         with contextlib.ExitStack() as stack:
             stack.enter_context(never_blocking(1))
             stack.enter_context(never_blocking(2))
-            if not node.simulated_time:
-                stack.enter_context(_serving(node, executor))
-            stack.callback(node.halt)
-            _enter_real_time(node)
-            _keep_ticking(node, executor, launcher or Launcher())
+            if not host.node.simulated_time:
+                stack.enter_context(_serving(host))
+            stack.callback(lambda: host.node.halt())
+            _enter_real_time(host.node)
+            _keep_ticking(host, launcher or Launcher())
         gc.enable()
-        status = node.finish()
-        node.destroy_node()
+        status = host.node.finish()
+        host.node.destroy_node()
         return status
     finally:
         rclpy.try_shutdown()
 
 
+class _Host:
+    """The node that has the ticks, and the executor that answers its requests."""
+
+    def __init__(self, node: TickingNode) -> None:
+        self.node, self.executor = node, SingleThreadedExecutor()
+        self.executor.add_node(node)
+
+    def pass_to(self, successor: TickingNode) -> None:
+        earlier, self.node = self.node, successor
+        self.executor.add_node(successor)
+        self.executor.remove_node(earlier)
+        self.executor.create_task(earlier.destroy_node)  # Then none of its requests is under way.
+        _enter_real_time(successor)
+
+
 @contextlib.contextmanager
-def _serving(node: TickingNode, executor: Executor) -> Iterator[None]:
+def _serving(host: _Host) -> Iterator[None]:
     """Answer requests in another thread: a pass through the executor costs more than a tick."""
 
     def serve() -> None:
         try:
-            while not node.done:
-                executor.spin_once()
+            while not host.node.done:
+                host.executor.spin_once()
         finally:
-            node.done = True
+            host.node.done = True
 
-    wake = node.create_guard_condition(lambda: None)
     with ThreadPoolExecutor(1) as thread:
         server = thread.submit(serve)
         try:
             yield
         finally:
-            node.done = True
-            wake.trigger()
+            host.node.done = True
+            host.executor.create_task(lambda: None)  # It ends the wait.
         server.result()
 
 
-def _keep_ticking(node: TickingNode, executor: Executor, launcher: Launcher) -> None:
+def _keep_ticking(host: _Host, launcher: Launcher) -> None:
     """Tick on a fixed grid of the clock.
 
     The grid is the same for every process, so the phase against the robot's own cycle stays as it
     was during collection.
     """
-    simulated = node.simulated_time
+    node, simulated = host.node, host.node.simulated_time
     clock = (lambda: node.get_clock().now().nanoseconds) if simulated else time.monotonic_ns
     period = round(_SECOND * node.config.dt)
     # A simulated clock that steps at just this rate may round to a hair before the grid.
@@ -98,6 +110,9 @@ def _keep_ticking(node: TickingNode, executor: Executor, launcher: Launcher) -> 
             if (due := (clock() - origin) // period) != slot:
                 slot = due
                 node.tick(slot * period / _SECOND)
+                if node.successor:
+                    host.pass_to(node := node.successor)
+                    continue
             if (now := time.monotonic_ns()) >= next_beat:
                 next_beat = now + _HEARTBEAT
                 if launcher.gone:
@@ -112,7 +127,7 @@ def _keep_ticking(node: TickingNode, executor: Executor, launcher: Launcher) -> 
                 node.each_second()
                 gc.collect()  # Only over what is new since the freeze, and just after a command.
         if simulated:
-            executor.spin_once(timeout_sec=0.02)  # It brings /clock.
+            host.executor.spin_once(timeout_sec=0.02)  # It brings /clock.
         wait = 0 if simulated else origin + (slot + 1) * period - time.monotonic_ns()
         time.sleep(min(max(wait / _SECOND, 0), 0.05))
         if signal.sigtimedwait(stops, 0):  # If it waited, SIGCONT could make it report a signal.
