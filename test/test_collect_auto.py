@@ -86,18 +86,35 @@ def test_it_turns_back_within_a_room_that_a_plain_collection_leaves(denominator,
         (Linear(INTEGRATOR, 0.3, load=0.08), ROOM),
         (Linear(LAG), {"signals.drive.min": 0.0, "signals.speed.max": 0.1}),
         (Linear(INTEGRATOR), ROOM | {"signals.speed.min": -0.02}),
+        (Linear([1, 1], noise=0), {"signals.drive.min": 0.0, "signals.speed.min": 0.0}),
         (Linear(INTEGRATOR), ROOM | {"signals.drive.rate_max": 0.02}),
         (
             Linear(INTEGRATOR),
             {"control.output_polytope.a": [2.0, -1.0], "control.output_polytope.b": [0.2, 0.1]},
         ),
     ],
-    ids=["a current", "a centre that is too hot", "near a wall", "rate_max", "a polytope"],
+    ids=["a current", "a centre that is too hot", "near a wall", "empty", "rate_max", "a polytope"],
 )
 def test_it_keeps_exciting_in_an_awkward_room(robot, keys):
     loop = finish(collector(robot, keys))
     u = loop.recordings()[0].u
     assert u[len(u) // 2 :].std() > 0.2 * loop.experiment.amplitude[0]
+
+
+@pytest.mark.slow
+def test_spikes_do_not_hide_the_answer():
+    bench, ticks = collector(Linear([1.5, 1])), itertools.count(1)
+    loop = finish(bench, lambda: next(ticks) % 90 or bench.run(1, lambda y: y + 50))
+    assert loop.experiment.exploration.period == 2
+
+
+@pytest.mark.slow
+def test_a_wide_dead_band_ends_in_a_recording_and_no_long_wait():
+    class Slack(Linear):
+        def apply(self, u):
+            super().apply(u - np.clip(u, -0.225, 0.225))
+
+    assert finish(collector(Slack([0.3, 1], noise=1e-5))).samples < 2500
 
 
 def test_it_still_stops_outside_the_limits():

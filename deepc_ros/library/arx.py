@@ -27,7 +27,7 @@ _LUCK = 4  # With this many rows to spare, an error may be half of the true one 
 _RIDGE = 1e-10  # Only for data with no noise, in which the columns depend on each other.
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Arx:
     """The model of one output.
 

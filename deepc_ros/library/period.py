@@ -23,6 +23,7 @@ FEWEST_SAMPLES = 250  # No period is so long that it leaves fewer.
 
 _USELESS = 10  # Samples. Fewer make no library at all.
 _CLEAR = 0.5  # The inputs have a clear effect if a model with them leaves less than this share.
+_FAINT = 0.8
 _SAMPLES_PER_RISE, _SAMPLES_PER_SWING = 44, 32  # Within the longest horizon, and the usual past.
 _SAMPLES_PER_ROOM = 40  # For a step of the inputs to take an output to its limit.
 _SAMPLES_PER_CLEAR_STEP = 4
@@ -81,12 +82,11 @@ def survey(sums: Sums, amplitudes: Array, rooms: Array) -> Iterator[Finding | No
     longest = max(sums.longest_step(), 1)
     steps = sorted({math.ceil(longest / 2**i) for i in range(longest.bit_length() + 1)})
     for output, room in enumerate(rooms):
-        models = []
+        fits = []
         for step in steps:
-            if (model := sums.fit(output, step)) and model.unexplained < _CLEAR:
-                models.append(model)
+            fits.append(sums.fit(output, step))
             yield None
-        if models:
+        if models := _clear(list(filter(None, fits))):
             yield Finding(output, *_suitable_period(models, amplitudes, room), models)
 
 
@@ -117,6 +117,18 @@ def command_period(u: Array, longest: int) -> int:
 
     best = max(range(2, longest + 1), key=log_odds, default=1)
     return best if best > 1 and log_odds(best) > 0 else 1
+
+
+def _clear(models: list[Arx]) -> list[Arx]:
+    """Return those in which the inputs have a clear effect.
+
+    With a dead band or strong gusts, a faint one has to do, once longer steps have shown no more.
+    """
+    clear = [model for model in models if model.unexplained < _CLEAR]
+    if clear or not models:
+        return clear
+    best = min(models, key=lambda model: model.unexplained)
+    return [best] * (best.unexplained < _FAINT and best not in models[-2:])
 
 
 def _suitable_period(models: list[Arx], amplitudes: Array, room: float) -> tuple[float, bool]:

@@ -28,8 +28,10 @@ _SAMPLES, _SAMPLES_PER_SIGNAL = 400, 100
 _PROBING_SAMPLES = 80  # Until the first answer, the run is kept at about so many.
 _LONGEST_PERIOD = 20.0  # Seconds. That suits a lag of a quarter of an hour.
 _SURVEY_EVERY = 1.1  # A factor on the length of the run.
+_QUICK = 0.25  # The share of the outputs that may be quicker than the period suits, under feedback.
 _VOTES = 3  # So many surveys choose the period, as one may be far out.
 _SAME, _LEAP = 1.4, 4  # The period changes by at least and at most these factors.
+_SPIKE, _WIDEST_SPIKE = 5, 3  # A factor on the largest change so far, and ticks.
 _SURE = 200  # Samples, after which the period is fixed for a sweep to begin.
 _PIECE, _MOST_PIECES = 0.004, 20  # A piece of a survey for so many seconds of a tick.
 _LEVELS, _MOST_TICKS = 200, 1_000_000  # Before a signal of `collect.hold` repeats.
@@ -52,7 +54,8 @@ class Exploration:
         self._is_fixed = isinstance(config["library.period"], int)
         self.period: int = config["library.period"] if self._is_fixed else 1
         most = self._length // FEWEST_SAMPLES if self._length else MOST_SAMPLES // self._samples
-        self._longest = max(1, min(most, int(_LONGEST_PERIOD * config.rate)))
+        longest = max(1, min(most, int(_LONGEST_PERIOD * config.rate)))
+        self._longest = self.period if self._is_fixed else longest
         self.answered, self.sweep_ticks = False, 0
 
         self._by_tick = "collect.hold" in config.given
@@ -65,16 +68,19 @@ class Exploration:
             self._signals = [excitation(kind, 4 * self._samples, m, d, seed) for d in dwells]
         self.room = Room(config, leashed=not (stabilised or self._by_tick))
         self._sums = Sums(m, len(self.room.rooms))
-        self._level = np.zeros(m)
+        self._level, self._largest_change = np.zeros(m), np.zeros(self._sums.p)
         self._seen: Array | None = None  # At the last tick, unless a gap followed.
-        self._skipped = self._index = self._due = 0
+        self._skipped = self._index = self._due = self._since = 0
         self._work = self._surveys()
         self._pieces = min(math.ceil(config.dt / _PIECE), _MOST_PIECES)
 
     @property
     def wanted(self) -> int:
         """The ticks to record, by what is known so far."""
-        return self._length or self._samples * self.period
+        ticks = self._samples * self.period  # At least half of them come after it last changed.
+        return self._length or min(
+            max(ticks, self._since + ticks // 2), self._samples * self._longest
+        )
 
     @property
     def is_searching(self) -> bool:
@@ -86,9 +92,8 @@ class Exploration:
         """The fewest and the most ticks that it may come to want."""
         if self._length:
             return self._length, self._length
-        periods = (self.period,) * 2 if self._is_fixed else (1, self._longest)
         ticks = self._samples * (2 if self._config["collect.sweep"] else 1)
-        return ticks * periods[0], ticks * periods[1]
+        return ticks * (self.period if self._is_fixed else 1), ticks * self._longest
 
     @property
     def in_vain(self) -> str:
@@ -105,6 +110,9 @@ class Exploration:
     def level(self, y: Array) -> Array:
         """Take the outputs of a tick, and return the level of each input, within [-1, 1]."""
         seen, ticks = self.room.seen(y), 1 + self._skipped
+        if self._is_spike(seen):
+            self.skip(1)
+            return self._level
         if self._seen is not None:
             for between in fill_gap(self._seen, seen, self._skipped) if self._skipped else ():
                 self._sums.append(np.concatenate([self._level, between]))
@@ -125,6 +133,19 @@ class Exploration:
         """Note a gap, in which the robot had other commands."""
         self._seen, self._skipped = None, 0
         self._sums.split()
+
+    def _is_spike(self, seen: Array) -> bool:
+        """Say whether to pass over a leap, for a few ticks. One spike would spoil every model."""
+        if self._seen is None:
+            return False
+        change = np.abs(seen - self._seen)
+        if not (change > self._largest_change).any():
+            return False
+        is_far = (change > _SPIKE * self._largest_change).any()
+        if is_far and self._skipped < _WIDEST_SPIKE and len(self._sums) > _WIDEST_SPIKE:
+            return True
+        self._largest_change = np.maximum(self._largest_change, change)
+        return False
 
     def _next_level(self, ticks: int, seen: Array) -> None:
         if self._due <= 0:
@@ -153,8 +174,8 @@ class Exploration:
             misses = 0 if findings else misses + 1
             if findings:
                 # Under feedback, the slow outputs show the gains, and not the robot.
-                quickest = min(finding.period for finding in findings)
-                periods.append(quickest if self._stabilised else common_period(findings))
+                quick = float(np.quantile([finding.period for finding in findings], _QUICK))
+                periods.append(quick if self._stabilised else common_period(findings))
                 self._move_period(statistics.median(periods[-_VOTES:]))
                 self.answered = True
             elif not self.answered or misses > _VOTES:  # An answer may have been chance.
@@ -164,8 +185,10 @@ class Exploration:
                 self._begin_sweep_if_sure()
 
     def _move_period(self, wanted: float) -> None:
-        if not self._is_fixed and not 1 / _SAME < wanted / self.period < _SAME:
-            self.period = max(1, min(round(wanted), _LEAP * self.period, self._longest))
+        period = max(1, min(round(wanted), _LEAP * self.period, self._longest))
+        is_same = period == self.period or 1 / _SAME < wanted / self.period < _SAME
+        if not (is_same or self._is_fixed):
+            self.period, self._since = period, len(self._sums)
 
     def _begin_sweep_if_sure(self) -> None:
         """A sweep would mislead the survey, and a change of the length would jerk the sweep."""

@@ -19,8 +19,8 @@ def announcement(loop: CollectionLoop, earlier_samples: int = 0) -> str:
     )
     if (exploration := loop.experiment.exploration) and exploration.is_searching:
         text += (
-            "The length follows from its answer: a robot that responds in 1 s takes about half a "
-            "minute, and one that needs a minute about half an hour. "
+            "The length follows from its answer: about 25 s for a robot with a lag of 1 s, and "
+            "25 min for one with a lag of a minute. "
         )
     if sweep := config["collect.sweep"]:
         name = config["library.schedule"]

@@ -31,7 +31,7 @@ _GENTLEST, _GROWTH = 0.1, 1.06  # The first strength, and its factor in a sample
 _SAMPLES_TO_LIMIT = 12  # A level must not take an output to its limit in fewer.
 _RESTING = 0.7  # The largest resting level. The rest of the amplitude is for turning back.
 _OF_A_WISH = np.array([1, -1, 0.5, -0.5, 0.25, -0.25, 0])  # In the order of preference.
-_OF_THE_STRENGTH = np.array([0.5, -0.5, 1, -1])
+_OF_THE_STRENGTH = np.array([0.5, -0.5, 1, -1])  # Then these, and last the whole amplitude.
 _CALM, _FADING = 0.4, 0.99  # A share of the room, and how the most that was used fades in a sample.
 _CERTAIN = 4  # Surveys.
 _HAS_A_SAY = 0.3  # An input is turned if it helps at least this share as much as the best one.
@@ -61,17 +61,15 @@ class Room:
         self._is_limited = np.isfinite(self._limits).any(axis=0)
         self.rooms = (self._limits[1] - self._limits[0]) / 2
         self._origin: Array | None = None
-        self._home = np.zeros_like(
-            self._limits
-        )  # The lowest and highest place that it is meant for.
-        self._scales = np.ones(len(self.rooms))
+        self._home = np.zeros_like(self._limits)  # The lowest and the highest place to be at.
+        self._scales = np.ones(len(self.rooms))  # The rooms, or the way to an only limit.
         self._shares = np.full(len(self.rooms), _INNER)
         self._watches: dict[int, Watch] = {}
         self._sightings: Counter[int] = Counter()
         self._strongest = np.ones(len(self.rooms))
-        self._strength = _GENTLEST
+        self._strength = _GENTLEST  # The share of the amplitude that is in use.
         self._leash, self._used = Leash(m) if leashed else None, 0.0
-        self._wish, self._sizes = np.zeros(m), np.zeros(m)
+        self._wish, self._sizes = np.zeros(m), np.zeros(m)  # The strength as each level began.
         self._signs, self._resting = np.ones(m), np.zeros(m)
         self._is_stuck = np.zeros(len(self.rooms), dtype=bool)
 
@@ -86,28 +84,27 @@ class Room:
             distances = np.where(np.isfinite(self._limits), np.abs(self._limits), 0).max(axis=0)
             self._scales = np.where(np.isfinite(self.rooms), self.rooms, distances + 1e-12)
         for place in map(self.seen, places):
-            self._home = np.array(
-                [np.minimum(self._home[0], place), np.maximum(self._home[1], place)]
-            )
+            self._home = np.sort([*self._home, place], axis=0)[::2]
 
     def learn(self, finding: Finding, period: int) -> None:
         """Take the newest models of an output."""
         if not self._is_limited[output := finding.output]:
             return
         step = max(_SAMPLES_PER_STEP * finding.period, period)
-        model = min(
-            finding.models,
-            key=lambda each: abs(math.log(each.step / step)) + math.log(each.unexplained) / 2,
-        )
+
+        def misfit(model: Arx) -> float:
+            return max(model.step / step, step / model.step) * math.sqrt(model.unexplained)
+
+        model = min(finding.models, key=misfit)
         watch = Watch(model, model.free_response(_STEPS), model.pulse_response(_STEPS))
         self._watches[output] = watch
         early = watch.pulse[: math.ceil(_SAMPLES_TO_LIMIT * period / model.step)]
         reach = np.linalg.norm(np.cumsum(early, axis=0), axis=1).max()
-        self._strongest[output] = min(1, self._scales[output] / (reach + 1e-300))
+        self._strongest[output] = min(1, self.rooms[output] / (reach + 1e-300))
         self._resting = self._resting_level()
 
     def doubt(self, answering: Collection[int]) -> None:
-        """End a survey. A model that was clear only once or twice, and is no more, was chance."""
+        """End a survey. A model that was clear only a few times, and is no more, was chance."""
         for output in list(self._watches):
             self._sightings[output] += output in answering
             if output not in answering and self._sightings[output] < _CERTAIN:
@@ -116,11 +113,8 @@ class Room:
 
     def pass_sample(self, seen: Array) -> None:
         """Move more strongly while that is safe. The robot may be strong beside its room."""
-        used = np.max(
-            np.abs(seen - np.clip(seen, *self._home)) / self._scales,
-            where=self._is_limited,
-            initial=0,
-        )
+        gone = np.array([self._home[0] - seen, seen - self._home[1]]) / self._scales
+        used = gone[np.isfinite(self._limits)].max(initial=0)
         self._used = max(used, _FADING * self._used)
         grown = self._strength * (_GROWTH if self._is_watched or self._used < _CALM else 1)
         self._strength = min(grown, self._strongest.min())
@@ -156,7 +150,7 @@ class Room:
 
         says = np.abs(excess(level) @ pulse)
         for i in np.argsort(-says)[: np.count_nonzero(says > _HAS_A_SAY * says.max())]:
-            values = np.r_[level[i] * _OF_A_WISH, self._strength * _OF_THE_STRENGTH]
+            values = np.r_[level[i] * _OF_A_WISH, self._strength * _OF_THE_STRENGTH, 1, -1]
             options = np.where(np.arange(len(level)) == i, values[:, None], level)
             best = options[np.argmin(np.sum(excess(options) ** 2, axis=1))]
             self._signs[i] *= -1 if best[i] * level[i] < 0 else 1
