@@ -20,9 +20,10 @@ from deepc_ros.readers.bursts import without_bursts
 from deepc_ros.readers.opening import find_column, holds, homes, log_reader, opened
 from deepc_ros.readers.resampling import REASONS, Resampler, natural_period
 from deepc_ros.readers.selection import Selection, Source
-from deepc_ros.readers.series import Assumption, Run, Series, counted
+from deepc_ros.readers.series import Assumption, Run, Series, counted, stretches
 from deepc_ros.readers.table import runs as table_runs
 from deepc_ros.readers.table.table import Table
+from deepc_ros.readers.unanswered import find_unanswered
 
 
 @dataclass
@@ -86,11 +87,12 @@ def read_files(paths: Sequence[PathLike], selection: Selection) -> Reading:
         origin = f"{name} from " if name not in ("", source.column) else ""
         sources.append(f"Signal: {origin}{source.column}")
     notes = [*dict.fromkeys(notes), *resampler.notes]
-    return Reading(recordings, notes, +resampler.dropped, sources, resampler.starts)
+    reading = Reading(recordings, notes, +resampler.dropped, sources, resampler.starts)
+    return reading if selection.keep_unanswered else _answered(reading, resampler.origins)
 
 
-def without_spikes(recordings: Sequence[Recording]) -> Reading:
-    """Cut the spikes out of recordings, just as `read_files` would from their file."""
+def screened(recordings: Sequence[Recording]) -> Reading:
+    """Cut out spikes and unanswered stretches, just as `read_files` would from their file."""
     first = recordings[0]
     m, p = first.u.shape[1], first.y.shape[1]
     names = (first.input_names, first.output_names, first.disturbance_names)
@@ -98,7 +100,39 @@ def without_spikes(recordings: Sequence[Recording]) -> Reading:
     resampler = Resampler(m, p, first.dt)
     runs = (_as_run(np.hstack([part.u, part.y, part.d]), labels, first.dt) for part in recordings)
     parts = [part for run in runs for part in resampler.recordings(run, names)]
-    return Reading(parts, resampler.notes, +resampler.dropped, starts=resampler.starts)
+    reading = Reading(parts, resampler.notes, +resampler.dropped, starts=resampler.starts)
+    return _answered(reading, resampler.origins)
+
+
+without_spikes = screened
+
+
+def _answered(reading: Reading, origins: Sequence[tuple[int, float]]) -> Reading:
+    """Return `reading` without the stretches in which the robot did not answer, and name those."""
+    kept = [np.ones(len(run), dtype=bool) for run in reading.recordings]
+    notes = []
+    for index, ticks, inputs in find_unanswered(reading.recordings):
+        kept[index][ticks] = False
+        run, (number, origin) = reading.recordings[index], origins[index]
+        start, stop = (
+            reading.starts[index] - origin + run.dt * k for k in (ticks.start, ticks.stop)
+        )
+        digits = max(1, -math.floor(math.log10((stop - start) / 20)))
+        where = f" of run {number}" * (origins[-1][0] > 1)
+        names = [repr(run.input_names[i]) if run.input_names else f"input {i + 1}" for i in inputs]
+        what = "its commands" if len(inputs) == run.u.shape[1] else " and ".join(names)
+        notes.append(
+            f"From {start:.{digits}f} s to {stop:.{digits}f} s{where}, the robot did not answer "
+            f"{what}, so that stretch is left out. Was it off, stopped, overridden or blocked?"
+        )
+    parts = [(i, ticks) for i, mask in enumerate(kept) for ticks in stretches(mask)]
+    return replace(
+        reading,
+        recordings=[reading.recordings[i][ticks] for i, ticks in parts],
+        starts=[reading.starts[i] + reading.recordings[i].dt * ticks.start for i, ticks in parts],
+        notes=reading.notes + notes,
+        dropped=reading.dropped + Counter(unanswered=sum(int(np.sum(~mask)) for mask in kept)),
+    )
 
 
 def _check_same_order(names: list[str], parts: Sequence[_Contents]) -> None:

@@ -21,6 +21,7 @@ REASONS = {
     "incomplete": "before every signal had started, or after one had ended",
     "missing": "for a value that is missing or not finite",
     "spike": "for a spike",
+    "unanswered": "in which the robot did not answer",
 }
 
 _SAME_MOMENT = 1e-6  # Seconds. A float holds a date no more exactly.
@@ -46,6 +47,8 @@ class Resampler:
         self._gaps: list[float] = []
         self._repeats = 0
         self.starts: list[float] = []  # The time of the first sample of each recording so far.
+        self.origins: list[tuple[int, float]] = []  # Its run's number, from 1, and first time.
+        self._runs = 0
 
     @property
     def notes(self) -> list[str]:
@@ -65,7 +68,7 @@ class Resampler:
 
     def recordings(self, run: Run, names: Sequence[Sequence[str]]) -> list[Recording]:
         """Return the unbroken segments of `run`. `names` are of inputs, outputs, disturbances."""
-        m, p = self._m, self._p
+        m, p, self._runs = self._m, self._p, self._runs + 1
         if not all(len(series.times) for series in run):
             return []
         run = [replace(s, values=np.where(abs(s.values) < _HUGE, s.values, np.nan)) for s in run]
@@ -73,6 +76,7 @@ class Resampler:
         blocks = self._rows(run) if ticks.one_row_per_tick(run, self._dt) else self._held(run)
         segments = [block[part] for block in blocks for part in self._good_parts(block)]
         self.starts += [float(segment[0, -1]) for segment in segments]  # The last column is time.
+        self.origins += [(self._runs, float(min(s.times[0] for s in run)))] * len(segments)
         named = {"input_names": names[0], "output_names": names[1], "disturbance_names": names[2]}
         signals = (np.hsplit(segment[:, :-1], [m, m + p]) for segment in segments)
         return [Recording(u, y, self._dt, d, **named) for u, y, d in signals]

@@ -28,6 +28,7 @@ class Selection:
     stop: float = math.inf
     max_gap: float | None = None
     keep_spikes: bool = False
+    keep_unanswered: bool = False
     shift: int = 0
     time: str | None = None
     time_unit: str | None = None

@@ -24,13 +24,8 @@ from deepc_ros.report.verdict import labels
 MOST_SIGNALS = 8  # Of each kind.
 
 _POINTS = 1500
-_WIDTH, _ABOVE, _BELOW, _BESIDE, _BETWEEN = (
-    9.0,
-    0.3,
-    0.5,
-    0.8,
-    0.55,
-)  # Inches: a figure, its margins.
+# Inches: a figure, and the margins of its panels.
+_WIDTH, _ABOVE, _BELOW, _BESIDE, _BETWEEN = 9.0, 0.3, 0.5, 0.8, 0.55
 _BLUE, _ORANGE, _GREY, _INK = "#1f62a8", "#d4600a", "#9aa3ad", "#1c2430"
 _STYLE: dict[Any, Any] = {
     "svg.fonttype": "none",  # The browser draws the text, in any script.
