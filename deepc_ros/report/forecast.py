@@ -18,7 +18,7 @@ _HEAVIER = (3.0, 10.0, 30.0)  # Factors on the rate weight to try. More would be
 _FASTER = "collect at a higher rate"
 # A limit acts as a lower gain. A loop that is unstable below this share of its gain, as that of a
 # balancer, needs enough moves to plan its way back. The margins are without limits, and hide that.
-_NEEDS_GAIN, _FEWEST_MOVES = 0.3, 6
+_NEEDS_GAIN, _FEWEST_MOVES = 0.3, 7
 
 
 @dataclass(frozen=True)
@@ -90,7 +90,7 @@ class Forecast:
         if self.moves and self.moves < _FEWEST_MOVES and least > _NEEDS_GAIN:
             warnings.append(
                 f"control.moves is {self.moves}, too few for an unstable robot{self.where}. After "
-                "a push or a long step, it may swing wide or fall. Set it to 7 or more."
+                f"a push or a long step, it may swing wide or fall. Give {_FEWEST_MOVES} or more."
             )
         return warnings
 

@@ -1,7 +1,7 @@
 """The primal-dual active-set method, for bounds on the inputs alone.
 
-It is Newton's method on the optimality conditions, after Hintermüller, Ito and Kunisch. With the
-inputs' move d = S e, `(n,)`, and H = (S S')^-1, the problem and its optimum are
+It is Newton's method on the optimality conditions. With the inputs' move d = S e, `(n,)`, and
+H = (S S')^-1, the problem and its optimum are
 
     minimise d' H d   subject to   lower <= d <= upper
     d = clip(z),   z = T d,   T = I - diag(H)^-1 H
