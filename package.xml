@@ -9,6 +9,7 @@
 
   <!-- osqp is required too, but rosdep has no key for it: see docs/deployment.md. -->
   <exec_depend>ament_index_python</exec_depend>
+  <exec_depend>control_msgs</exec_depend>
   <exec_depend>diagnostic_msgs</exec_depend>
   <exec_depend>geometry_msgs</exec_depend>
   <exec_depend>launch</exec_depend>

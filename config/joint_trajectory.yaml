@@ -1,9 +1,11 @@
-# An arm behind ros2_control's joint_trajectory_controller. Send your trajectories to
-# /deepc_controller/joint_trajectory, and the arm follows them with its lag made up for.
+# An arm behind ros2_control's joint_trajectory_controller. It follows your trajectories with its
+# lag made up for. Send them to the action /deepc_controller/follow_joint_trajectory, or to the topic
+# /deepc_controller/joint_trajectory. Never send one straight to that controller while this node
+# runs: it reports success, and the arm does not move. Pause this node first.
 # Copy this file. List every joint of that controller, by your own names and with your own limits.
 #
 # Each command is one point, due a period later. Set that controller's interpolate_from_desired_state
-# (open_loop_control on Humble) to true, or it begins each one from the measured position.
+# (open_loop_control before its version 4.22) to true, or it begins each from the measured position.
 /**:
   ros__parameters:
     rate: 50.0
@@ -16,7 +18,7 @@
         field: "points[0].positions[joint1]"
         min: -1.5  # rad
         max: 1.5
-        safe: "hold"
+        safe: "silent"  # That controller holds the arm by itself, and takes others' goals then.
         start: "joint1"
         rate_max: 0.02  # rad per tick: 1 rad/s
         amplitude: 0.1  # Collection stays this close to where the joint starts.
@@ -26,7 +28,7 @@
         field: "points[0].positions[joint2]"
         min: -1.5
         max: 1.5
-        safe: "hold"
+        safe: "silent"
         start: "joint2"
         rate_max: 0.02
         amplitude: 0.1

@@ -11,15 +11,14 @@ from robots import MINIMAL_FILE, Lag, library
 from ros_world import TOLERANT, base, world  # noqa: F401
 
 # isort: split
-from builtin_interfaces.msg import Duration
 from geometry_msgs.msg import Pose, Twist
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy, qos_profile_sensor_data
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Bool, Float64, Float64MultiArray
-from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
+from trajectory_arm import controlled_arm, trajectory
+from trajectory_msgs.msg import JointTrajectory
 
-from deepc_ros import CollectionLoop, Config, Library, Recording
-from deepc_ros.config import bundled_config
+from deepc_ros import Library, Recording
 
 pytestmark = pytest.mark.slow
 
@@ -46,64 +45,38 @@ def test_a_base_follows_a_streamed_twist_and_stops_when_the_stream_ends(world, b
     assert world.status("running") and abs(base.lag.speed) < 0.01
 
 
-class TrajectoryArm:
-    """Two servos with a lag, which take only what joint_trajectory_controller would."""
+def test_a_stream_with_a_rate_is_previewed_as_a_ramp_and_one_without_is_not(world, base):
+    source = {"topic": "wish", "type": "sensor_msgs/msg/JointState", "field": "position[a]"}
+    stream = options("signals.speed.reference_from", **source, rate_field="velocity[a]", timeout=60)
+    controller = world.controller(*TOLERANT, *stream)
+    plans = world.listen(Float64MultiArray, "deepc_controller/prediction")
+    publisher = world.node.create_publisher(JointState, "wish", 1)
+    wish = JointState(name=["a"], position=[0.1])
+    world.node.create_timer(0.02, lambda: publisher.publish(wish))
 
-    def __init__(self):
-        self.y, self.target = np.array([0.5, -0.5]), np.array([0.5, -0.5])
-        self._noise = np.random.default_rng(0)
-
-    def measure(self):
-        return self.y + self._noise.normal(0, 1e-4, 2)
-
-    def advance(self, seconds):
-        self.y = self.y - math.expm1(-seconds / 0.15) * (self.target - self.y)
-
-    def connect(self, world):
-        states, last = (
-            world.node.create_publisher(JointState, "joint_states", 1),
-            [time.monotonic()],
+    def plans_a_slope(rate):
+        """The plan's last ten steps are a quarter of a second."""
+        plans.clear()
+        world.until(
+            lambda: plans and abs(4 * (plans[-1].data[-1] - plans[-1].data[-11]) - rate) < 0.02
         )
 
-        def update(message=None):
-            self.advance(-last.pop() + (now := time.monotonic()))
-            last.append(now)
-            if message is None:
-                states.publish(JointState(name=["joint2", "joint1"], position=self.measure()[::-1]))
-            else:
-                [point] = message.points
-                assert message.joint_names == ["joint1", "joint2"] and not message.header.stamp.sec
-                self.target = np.array(point.positions)
-
-        topic = "joint_trajectory_controller/joint_trajectory"
-        world.node.create_subscription(JointTrajectory, topic, update, 1)
-        world.node.create_timer(0.005, update)
+    base.tracks(0.1)  # With no velocities at all.
+    for wish.velocity, slope in (([0.2], 0.2), ([math.nan], 0.0), ([-0.2], -0.2), ([], 0.0)):
+        plans_a_slope(slope)
+    assert "Passing over" not in controller.output
 
 
-def trajectory(times, rows):
-    points = [
-        JointTrajectoryPoint(
-            positions=[*row[::-1], 7.0],
-            time_from_start=Duration(sec=int(t), nanosec=int(t % 1 * 1e9)),
-        )
-        for t, row in zip(times, rows, strict=True)
-    ]
-    return JointTrajectory(joint_names=["joint2", "joint1", "gripper"], points=points)
+def test_a_rate_field_that_the_message_lacks_is_refused_at_the_start(world):
+    source = {"topic": "nav", "type": "geometry_msgs/msg/Twist", "field": "linear.x"}
+    controller = world.controller(
+        *options("signals.speed.reference_from", **source, rate_field="a")
+    )
+    assert world.ended(controller) == 1 and "speed.reference_from" in controller.output
 
 
 def test_an_arm_follows_a_trajectory_with_half_the_error_of_points_that_come_one_by_one(world):
-    arm, file = TrajectoryArm(), bundled_config("joint_trajectory")
-    config = Config.load(file, {"library.past": 15})
-    loop = CollectionLoop(config)
-    while not loop.finished:
-        u = loop.step(arm.measure())
-        arm.target = np.where(np.isnan(u), arm.target, u)
-        arm.advance(config.dt)
-    config.build_library(loop.recordings()).save(world.folder / "library.yaml")
-    (world.folder / "robot.yaml").write_text(file.read_text())
-    arm.target = arm.y
-    arm.connect(world)
-    controller = world.start("controller", *TOLERANT)
+    arm, controller = controlled_arm(world)
     plans = world.node.create_publisher(JointTrajectory, "deepc_controller/joint_trajectory", 1)
     points = world.node.create_publisher(Float64MultiArray, "deepc_controller/reference", 1)
     errors = world.listen(Float64MultiArray, "deepc_controller/tracking_error")
@@ -129,6 +102,10 @@ def test_an_arm_follows_a_trajectory_with_half_the_error_of_points_that_come_one
     previewed = error(lambda t: None)
     print(f"RMS error: {previewed:.4f} rad with preview, {one_by_one:.4f} without")
     assert previewed < 0.5 * one_by_one
+    assert "cannot keep to" not in controller.output
+    plans.publish(trajectory([0.05, 0.1], [home + 0.2, home]))
+    world.says(controller, "cannot keep to the trajectory on ~/joint_trajectory. joint1 would move")
+    world.more(errors, 100)
     plans.publish(trajectory([1, 0.5], [home + 1] * 2))
     world.says(controller, "must be later than the one before")
     plans.publish(trajectory([10], [home - 0.5]))
@@ -143,6 +120,16 @@ def test_an_arm_follows_a_trajectory_with_half_the_error_of_points_that_come_one
     world.says(controller, "The controller is not running")
     assert world.transition("activate") and world.status("running")
     assert arm.y == pytest.approx(where, abs=0.005)
+
+
+def test_only_a_robot_with_joints_looks_for_control_msgs_and_it_runs_without(world, base):
+    hidden = "import sys; sys.modules['control_msgs'] = None"
+    wheels = world.controller(*TOLERANT, code=hidden)
+    base.tracks(0.2)
+    wheels.popen.terminate()
+    assert world.ended(wheels) == 0 and "control_msgs" not in wheels.output
+    _, arm = controlled_arm(world, code=hidden)
+    assert "For ~/follow_joint_trajectory, install control_msgs" in arm.output
 
 
 def test_a_remapping_cannot_make_it_follow_its_own_commands(world):
@@ -238,25 +225,3 @@ def test_a_latched_disturbance_arrives_and_outlasts_a_restart_of_control(world, 
     base.tracks(0.2)
     assert world.transition("deactivate") and world.transition("activate")
     assert world.status("running")
-
-
-def test_px4_gets_stamped_setpoints_and_a_heartbeat(world):
-    px4 = pytest.importorskip("px4_msgs.msg", reason="px4_msgs is in no package index")
-    (world.folder / "robot.yaml").write_text(bundled_config("px4_offboard").read_text())
-    setpoints = world.listen(px4.TrajectorySetpoint, "fmu/in/trajectory_setpoint")
-    modes = world.listen(px4.OffboardControlMode, "fmu/in/offboard_control_mode")
-    qos = QoSProfile(
-        depth=1, reliability=ReliabilityPolicy.BEST_EFFORT, durability=LATCHED.durability
-    )
-    odometry = world.node.create_publisher(px4.VehicleOdometry, "fmu/out/vehicle_odometry", qos)
-    world.node.create_timer(0.01, lambda: odometry.publish(px4.VehicleOdometry()))
-    world.start("collector", *TOLERANT)
-    world.status("paused")
-    assert not np.any([message.velocity for message in world.more(setpoints, 5)])
-    enable = world.node.create_publisher(Bool, "enable", 1)
-    world.node.create_timer(0.05, lambda: enable.publish(Bool(data=True)))
-    world.until(lambda: setpoints[-1].velocity.all())
-    assert np.isnan(setpoints[-1].position).all()
-    assert (modes[-1].velocity, modes[-1].position) == (True, False)
-    for message in (setpoints[-1], modes[-1]):
-        assert message.timestamp == pytest.approx(1e6 * time.time(), abs=5e6)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from lifecycle_msgs.srv import ChangeState
 from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
@@ -29,8 +29,12 @@ from deepc_ros.nodes.transport.topics import Listener
 from deepc_ros.runtime.adapting.adaptation import Adaptation
 from deepc_ros.runtime.control_loop import ControlLoop
 from deepc_ros.runtime.feedback import Feedback
+from deepc_ros.runtime.planning.joint_limits import joint_columns
 from deepc_ros.runtime.planning.reference import Reference
 from deepc_ros.runtime.sending.commands import Commands
+
+if TYPE_CHECKING:
+    from deepc_ros.nodes.interfaces.trajectory_action import TrajectoryAction
 
 SUCCESS, FAILURE = TransitionCallbackReturn.SUCCESS, TransitionCallbackReturn.FAILURE
 
@@ -47,6 +51,7 @@ class ControllerNode(LifecycleNode, TickingNode):
         self._reference = Reference(self.config)
         self._reference_topic = ReferenceTopic(self, self._reference)
         self._sources = ReferenceSources(self, self._reference)
+        self._action = self._offer_action()
         for warning in unused_overrides(self):
             self.log.warn(warning)
         self._controller: Controller | None = None
@@ -98,6 +103,8 @@ class ControllerNode(LifecycleNode, TickingNode):
             self._link.tick(self._loop, now)
             self._controller = self._loop.controller  # It may have adapted.
             self._telemetry.tick(self._loop)
+            if self._action:
+                self._action.tick()
         else:
             self._bases.poll(lambda index, value: None)
             self._link.idle()
@@ -126,8 +133,7 @@ class ControllerNode(LifecycleNode, TickingNode):
             Commands(config, self._link.types)
             backend_named(config["control.solver"])
             if controller := self._controller:
-                resolve(config.settings(), controller.library)
-        settings = config.settings()
+                resolve(config.settings_for(controller.library), controller.library)
         with self.lock:
             if self._link.latest is not None:
                 self._link.latest.commands.check_no_jump(config)
@@ -135,7 +141,8 @@ class ControllerNode(LifecycleNode, TickingNode):
             if self._loop is not None:
                 self._loop.reconfigure(config)
             if rebuild and self._controller:
-                self._rebuild(self._controller.library, settings, config["control.solver"])
+                library = self._controller.library
+                self._rebuild(library, config.settings_for(library), config["control.solver"])
             for name in set(names) & set(references):
                 if config[name] is not None:
                     self._reference.set_output(references.index(name), config[name])
@@ -144,6 +151,24 @@ class ControllerNode(LifecycleNode, TickingNode):
         with self.lock:
             self._loop = None
             self._link.detach()
+            if self._action:
+                self._action.halt()
+
+    def finish(self) -> int:
+        if self._action:
+            self._action.finish()
+        return 0
+
+    def _offer_action(self) -> TrajectoryAction | None:
+        """Only a robot with joints pays for the imports."""
+        if not any(array == "positions" for array, _ in joint_columns(self.config).values()):
+            return None
+        try:
+            from deepc_ros.nodes.interfaces.trajectory_action import TrajectoryAction
+        except ImportError as error:
+            self.log.info(f"For ~/follow_joint_trajectory, install control_msgs: {error}.")
+            return None
+        return TrajectoryAction(self, lambda: self._loop)
 
     def _rebuild(self, library: Library, settings: Settings, solver: str) -> None:
         """One thread does all background work in turn, so no review overtakes this."""
@@ -173,7 +198,8 @@ class ControllerNode(LifecycleNode, TickingNode):
 
     def _begin_with(self, library: Library) -> Controller:
         solver = self.config["control.solver"]
-        controller, adaptation = Controller(library, self.config.settings(), solver), None
+        controller = Controller(library, self.config.settings_for(library), solver)
+        adaptation = None
         if self.config["control.adapt"]:
             adaptation = Adaptation(controller, self._in_background)
             # This starts the thread and the process now, so they do not inherit `realtime.cpus`.

@@ -2,13 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
 import numpy as np
 
 from deepc_ros.arrays import Array
 from deepc_ros.errors import DataError
 from deepc_ros.runtime.sensing.sensors import ABSURD
 
+LONGEST_WAIT = 3.0  # Seconds for which a trajectory may wait for control to begin, or to go on.
 _FADE = 0.5  # Seconds over which it joins a trajectory that begins somewhere else.
+_PARTS = np.arange(8) / 8  # Of each piece. The fastest eighth of a cubic is near its top speed.
 
 
 class Trajectory:
@@ -60,3 +65,31 @@ class Trajectory:
             first, last = span * self._slopes[i] - rise, span * self._slopes[i + 1] - rise
             values += s * (1 - s) * ((1 - s) * first - s * last)
         return values + self._offset * np.maximum(1 - t / _FADE, 0)
+
+    def outline(self) -> tuple[Array, Array]:
+        """Return times from its start to its end, and its values then: enough to show its shape."""
+        knots = np.union1d(self._times[self._times > 0], [0, _FADE])
+        times = np.r_[(knots[:-1, None] + np.diff(knots)[:, None] * _PARTS).ravel(), knots[-1]]
+        return times, self.ahead(times - self.time)
+
+
+class Points(NamedTuple):
+    """What a JointTrajectory says.
+
+    Attributes:
+        times: `(points,)`, in seconds from now.
+        arrays: Such as "positions", each `(points, joints)`: those that every point has in full.
+    """
+
+    joints: Sequence[str]
+    times: Array
+    arrays: Mapping[str, Array]
+
+    def trajectory(self, array: str, joint: str) -> Trajectory:
+        """Return one joint's, from one of the arrays."""
+        if array not in self.arrays:
+            raise DataError(f"Each point needs one of its {array} for each of joint_names.")
+        column = self.joints.index(joint)
+        has_slopes = array == "positions" and "velocities" in self.arrays
+        slopes = self.arrays["velocities"][:, column] if has_slopes else None
+        return Trajectory(self.times, self.arrays[array][:, column], slopes)
