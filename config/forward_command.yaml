@@ -1,11 +1,10 @@
-# An arm under ros2_control, through a forward_command_controller on the position interface.
+# An arm under ros2_control, through a forward_command_controller with interface_name: "position".
 # Copy this file. List one input for every joint of that controller, in the order of its `joints`
 # parameter, and put in your own joint names and limits.
 #
 # Such a controller keeps its last command for ever. For positions that is safe, so the inputs
-# hold, and they start from where the joints are. On the velocity or effort interface, use
-# `safe: 0.0` and no `start`, add `gains` for the collection, and put a watchdog in the drive:
-# a node that is killed cannot send its safe command.
+# hold, and they start from where the joints are. Every limit here is for a position: for the
+# velocity interface, begin with forward_velocity.yaml, and for the effort interface, with arm.yaml.
 /**:
   ros__parameters:
     rate: 50.0
@@ -32,7 +31,7 @@
         start: "joint2"
         rate_max: 0.01
         amplitude: 0.1
-      # With no `reference`, the arm stays where it is until you publish on ~/reference.
+      # With no `reference`, the arm stays where it is until it gets a goal or a ~/reference.
       joint1:
         topic: "joint_states"
         type: "sensor_msgs/msg/JointState"

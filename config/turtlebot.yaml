@@ -5,9 +5,9 @@
 # A TurtleBot3 has no command timeout: if this node is killed or Wi-Fi is lost, it drives on. It also
 # truncates commands to 0.01, so the speed may dither by that much.
 #
-# From Jazzy on, many bases take TwistStamped (`ros2 topic type /cmd_vel` tells). Then use
-#   type: "geometry_msgs/msg/TwistStamped"
-# with the fields "twist.linear.x" and "twist.angular.z". The nodes fill in the stamp.
+# From Jazzy on, TurtleBots and diff_drive_controller take TwistStamped. On Humble, most bases take a
+# plain Twist (`ros2 topic type /cmd_vel` tells). Then use that type, with the fields "linear.x" and
+# "angular.z". For diff_drive_controller's own settings, see nav2.yaml.
 /**:
   ros__parameters:
     rate: 10.0  # No faster than the odometry.
@@ -16,15 +16,15 @@
     signals:
       drive:
         topic: "cmd_vel"
-        type: "geometry_msgs/msg/Twist"
-        field: "linear.x"
+        type: "geometry_msgs/msg/TwistStamped"
+        field: "twist.linear.x"
         min: -0.22  # m/s
         max: 0.22
         safe: 0.0
       turn:
         topic: "cmd_vel"
-        type: "geometry_msgs/msg/Twist"
-        field: "angular.z"
+        type: "geometry_msgs/msg/TwistStamped"
+        field: "twist.angular.z"
         min: -2.84  # rad/s
         max: 2.84
         safe: 0.0

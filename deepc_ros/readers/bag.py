@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from array import array
-from collections.abc import Collection, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -66,7 +66,7 @@ class _Signal:
         self.topic: str | None = None
         self.times, self._values = array("d"), array("d")
 
-    def look_for_topic(self, topics: Collection[str], namespace: str, notes: list[str]) -> None:
+    def look_for_topic(self, topics: Mapping[str, str], namespace: str, notes: list[str]) -> None:
         """Resolve the topic as ROS would. Without a namespace, a relative name may be in any."""
         wanted, space = self._wanted, namespace.strip("/")
         full = wanted if wanted.startswith("/") else f"/{space}/{wanted}".replace("//", "/")
@@ -77,6 +77,9 @@ class _Signal:
                 raise DataError(f"{wanted!r} may be {' or '.join(found)}. Give --namespace.")
             notes += [f"The topic {wanted} is read from {topic}." for topic in found]
         self.topic = self.topic or next(iter(found), None)
+        # A base's command got its stamp with Jazzy, and its bags from before are as good.
+        if self.topic and topics[self.topic] == "geometry_msgs/msg/Twist":
+            self._field = Field(self._field.path.removeprefix("twist."))
 
     def add(self, time: float, message: Any) -> None:
         try:
