@@ -127,10 +127,25 @@ def test_it_tells_of_a_rival_and_of_odometry_that_only_echoes(run):
     command, odometry = base()
     planner = Topic("/nav", kinds.STAMPED_TWIST, ("/planner",))
     topics = [replace(command, publishers=("/joystick",)), odometry, planner]
-    config, text = run(Survey(topics, {"/driver": {"open_loop": True}}), "--follow", "nav")
+    config, text = run(
+        Survey(topics, {"/driver": {"open_loop": True, "linear.x.max_velocity": 1.0}}),
+        "--follow",
+        "nav",
+    )
     assert "has a publisher already (/joystick)" in text
     assert "open_loop: true" in text
     assert (config.followed[0].topic, config.followed[0].field.path) == ("/nav", "twist.linear.x")
+
+
+def test_before_a_collision_monitor_it_knows_the_bases_limits_and_what_reaches_it(run):
+    command, odometry = base(kind=kinds.STAMPED_TWIST)
+    monitored = Topic("/unchecked", kinds.TWIST, (), ("/monitor",))
+    topics = [replace(command, publishers=("/monitor",)), odometry, monitored]
+    survey = Survey(topics, {"/driver": {"linear.x.max_velocity": 1.5}})
+    config, _ = run(survey, "--command", "unchecked")
+    assert (config.inputs[0].topic, config.inputs[0].max) == ("/unchecked", 1.5)
+    assert (config.applied[0].topic, config.applied[0].field.path) == ("/cmd_vel", "twist.linear.x")
+    assert run(survey, "--command", "cmd_vel")[0].applied == (None, None)
 
 
 @pytest.mark.parametrize(

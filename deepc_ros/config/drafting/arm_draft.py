@@ -69,6 +69,11 @@ def draft_arm(survey: Survey, command: Topic, home: str, questions: Questions) -
         "room for each `amplitude`.",
         *rivals(command, followed),
     ]
+    if command.type == TRAJECTORY:
+        notes.append(
+            "Send MoveIt's goals to deepc_controller's follow_joint_trajectory. One that goes "
+            "straight to the arm's controller reports success, and the arm does not move."
+        )
     if not by_position:
         notes.append(
             f"CHECK: {controller} keeps its last velocity for ever, and a node that is killed "

@@ -33,8 +33,8 @@ _AXES = (
 
 def draft_base(survey: Survey, command: Topic, home: str, questions: Questions) -> Draft:
     odometry, followed = _odometry(survey, command, questions), _followed(survey, home, questions)
-    driver, parameters = survey.receiver(command, "linear.x.max_velocity")
-    driver, parameters = (driver, parameters) if driver else survey.receiver(command, "open_loop")
+    last = _last_topic(survey, command, odometry)
+    driver, parameters = survey.receiver(last, "linear.x.max_velocity")
     inputs, outputs, guessed = {}, {}, []
     for axis in _AXES:
         given = questions.limits(axis.input)
@@ -55,6 +55,7 @@ def draft_base(survey: Survey, command: Topic, home: str, questions: Questions) 
             "max": Noted(high, f"{axis.unit}, {origin}."),
             "safe": 0.0,
             "amplitude": Noted(min((high - low) / 4, axis.slow), "How hard the collector shakes."),
+            **({} if last is command else {"applied_from": _place(last, axis)}),
         }
         outputs[axis.output] = {
             "topic": odometry.name,
@@ -78,6 +79,10 @@ def draft_base(survey: Survey, command: Topic, home: str, questions: Questions) 
             f"CHECK: {driver} has open_loop: true, so its odometry only repeats the command, and "
             "there is nothing to learn from it. Set that to false."
         )
+    elif parameters.get("velocity_rolling_window_size", 1) != 1:
+        notes.append(
+            f"With velocity_rolling_window_size: 1 in {driver}, the odometry would be less late."
+        )
     keys = timing(survey, odometry, odometry.rate)
     return Draft(notes, body(keys, inputs, outputs), list(inputs))
 
@@ -91,6 +96,21 @@ def _odometry(survey: Survey, command: Topic, questions: Questions) -> Topic:
     choices = {name: f"{topic.rate:.3g} Hz" for name, topic in topics.items()}
     question = f"Which topic has the speed of the base on {command.name}?"
     return topics[questions.topic_near(command.name, "--sensor", question, choices)]
+
+
+def _last_topic(survey: Survey, command: Topic, odometry: Topic) -> Topic:
+    """Return the topic that the base itself hears, if a monitor or a multiplexer comes between.
+
+    That is so if the node that gives the odometry hears one other topic, on which a subscriber of
+    `command` publishes.
+    """
+    heard = [
+        t
+        for t in survey.subscribed(TWIST, STAMPED_TWIST)
+        if {*t.subscribers} & {*odometry.publishers}
+    ]
+    is_passed_on = len(heard) == 1 and {*heard[0].publishers} & {*command.subscribers}
+    return heard[0] if is_passed_on else command
 
 
 def _followed(survey: Survey, home: str, questions: Questions) -> Topic:
