@@ -77,7 +77,7 @@ def run(tmp_path, monkeypatch, capsys):
         if status:
             return None, said
         CollectionLoop(config := Config.load(path))
-        assert config["collect.auto"]
+        assert (config["collect.auto"], config.warnings) == (True, [])
         assert not {"collect.samples", "collect.hold"} & config.given.keys()
         return config, said + path.read_text()
 
@@ -99,7 +99,7 @@ def test_a_base_with_no_limits_gets_slow_ones_and_follows_a_twist(run, kind, pre
     ]
     assert (config.rate, limits(config.inputs)) == (30, [(-0.3, 0.3), (-1, 1)])
     assert config.column(config.outputs, "reference").tolist() == config.safe.tolist() == [0, 0]
-    assert (text.count("SLOW GUESS"), config.warnings) == (2, [])
+    assert text.count("SLOW GUESS") == 2
     assert "config:=robot.yaml namespace:=/r1 control:=true" in text
 
 
@@ -185,6 +185,7 @@ def test_a_sensor_is_never_guessed_among_equals_nor_taken_from_another_robot(run
         ([Topic("/gains", kinds.ARRAY, (), ("/tuner",))], "", "No robot was found"),
         (base(), "--namespace other", "No robot was found in /other"),
         (base()[:1], "", "nothing publishes Odometry"),
+        ([base()[0], replace(base()[1], version=None)], "", "Odometry is not installed"),
         (base(rate=0), "", "Too little came on /odom"),
         (base(), "--command cmd_val", "Did you mean '/cmd_vel'"),
         (base(), "--follow cmd_vel", "It would follow itself"),

@@ -63,24 +63,26 @@ def test_a_base_that_was_never_described_follows_a_twist_after_two_commands(worl
     assert (world.folder / "library.html").exists()
 
 
-def test_a_held_robot_gets_a_command_and_a_heartbeat_at_every_tick_and_never_the_safe_one(world):
-    (world.folder / "robot.yaml").write_text(HELD)
+@pytest.mark.parametrize("silent", [False, True], ids=["a safe command", "an autopilot"])
+def test_a_held_robot_gets_a_command_and_a_heartbeat_at_every_tick(world, silent):
+    flown = HELD.replace(f"safe: {SAFE}", 'safe: "silent"') + '    safety.enable_from.topic: "mode"'
+    (world.folder / "robot.yaml").write_text(flown if silent else HELD)
     robot, beats = SteppedBase(world), world.listen(Empty, "heartbeat")
-    robot.keep_sending("enable", Bool(data=True))
+    for topic in ("enable", "mode"):
+        robot.keep_sending(topic, Bool(data=True))
     collector = world.start("collector", *CONTROL)
     world.says(collector, "The feedback holds the robot")
-    robot.hurry, first, beaten = False, len(robot.commands), len(beats)
+    robot.hurry, first, lead = False, len(robot.commands), len(beats) - len(robot.commands)
     world.says(collector, "takes over")
     assert robot.speeds[0] == pytest.approx(0.2, abs=0.01)
     robot.settles_at(0.3, 0.3 * 0.3 / 0.8)
     ticks, drive, _ = np.transpose(robot.commands[first:])
     assert set(np.diff(ticks)) == {1}, collector.output
     assert drive.min() > 0.15  # From the safe command, `rate_max` would allow -0.25.
-    world.until(lambda: len(beats) - beaten >= len(ticks) - 2)
-    assert len(beats) == pytest.approx(len(robot.commands), abs=5)
+    assert len(beats) - len(robot.commands) == pytest.approx(lead, abs=2)
     assert "second publisher" not in collector.output
     collector.popen.send_signal(signal.SIGINT)
-    assert (world.ended(collector), robot.commands[-1][1]) == (0, SAFE)
+    assert (world.ended(collector), robot.commands[-1][1] == SAFE) == (0, not silent)
 
 
 def test_a_pause_puts_it_off_and_the_controller_is_then_the_usual_one(world, base):

@@ -52,16 +52,16 @@ def draft_arm(survey: Survey, command: Topic, home: str, questions: Questions) -
     keys = timing(survey, states, max(states.joint_rates[name] for name in names))
     urdf = _urdf(survey, command, names, questions)
     followed = questions.topic_option("--follow") or "~/joint_trajectory"
+    rate, is_named = keys["rate"].value, command.type == TRAJECTORY
     inputs, outputs = {}, {}
     for index, (name, signal) in enumerate(zip(names, _signal_names(names), strict=True)):
         joint = _joint(name, signal, urdf.get(name, JointLimits()), questions)
-        is_named = command.type == TRAJECTORY
         field = f"points[0].positions{joint.element}" if is_named else f"data[{index}]"
         inputs[f"{signal}_command"] = {
             **{"topic": command.name, "type": command.type, "field": field},
-            **(_position(joint, keys["rate"].value) if by_position else _velocity(joint)),
+            **(_position(joint, rate, command) if by_position else _velocity(joint)),
         }
-        outputs[signal] = _output(joint, states, keys["rate"].value, followed)
+        outputs[signal] = _output(joint, states, rate, followed)
     followed = followed.replace("~", f"{home}/deepc_controller")
     notes = [
         f"An arm on {command.name}. Under control, it follows the JointTrajectory that you publish "
@@ -71,8 +71,8 @@ def draft_arm(survey: Survey, command: Topic, home: str, questions: Questions) -
     ]
     if command.type == TRAJECTORY:
         notes.append(
-            "Send MoveIt's goals to deepc_controller's follow_joint_trajectory. One that goes "
-            "straight to the arm's controller reports success, and the arm does not move."
+            "Send MoveIt's goals to deepc_controller's follow_joint_trajectory while it runs. One "
+            "that goes straight to the arm's controller reports success, and does not move it."
         )
     if not by_position:
         notes.append(
@@ -90,12 +90,13 @@ def draft_arm(survey: Survey, command: Topic, home: str, questions: Questions) -
     return Draft(notes, body(keys, inputs, outputs), names)
 
 
-def _position(joint: _Joint, rate: float) -> dict[str, Any]:
+def _position(joint: _Joint, rate: float, command: Topic) -> dict[str, Any]:
+    """A trajectory controller holds the arm by itself, and may have other masters."""
     speed = f"{joint.speed:g} {joint.unit}/s, {joint.speed_from}"
     return {
         "min": joint.low,
         "max": Noted(joint.high, f"{joint.unit}, {joint.range_from}."),
-        "safe": "hold",
+        "safe": "silent" if command.type == TRAJECTORY else "hold",
         "start": joint.signal,
         "rate_max": Noted(_short(joint.speed / rate), f"Per tick: {speed}."),
         "amplitude": joint.move,

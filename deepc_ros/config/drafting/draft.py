@@ -43,6 +43,10 @@ def timing(
 
     A sensor that is too fast is read at every second message, or every third, and so on.
     """
+    if sensor.version is None:
+        raise ConfigError(
+            f"{sensor.type} is not installed here. Install it, or source its package."
+        )
     if not heard:
         raise ConfigError(
             f"Too little came on {sensor.name} to measure its rate. Start the robot's driver, or "
