@@ -232,7 +232,7 @@ def test_the_turtlebots_five_spikes_are_found_and_would_ruin_its_yaw_rate(deepc)
             "10 Hz",
         ),
         ("plotjuggler.csv", "6", "17", 0, "Split at 46 gaps"),
-        ("rostopic_echo.csv", "linear.x", "angular.z", 0, "No input affects"),
+        ("rostopic_echo.csv", "linear.x", "angular.z", 0, "No input has any effect"),
         ("ros2_topic_echo.csv", "16", "10", 0, "50 Hz"),
         ("yaml_named.csv", "1", "2", 1, "is YAML, not a table"),
     ],

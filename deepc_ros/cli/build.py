@@ -132,6 +132,7 @@ def _selection(args: argparse.Namespace, config: Config | None) -> Selection:
         stop=args.stop,
         max_gap=args.max_gap,
         keep_spikes=args.keep_spikes,
+        keep_unanswered=args.keep_unanswered,
         shift=args.shift,
         time=args.time,
         time_unit=args.time_unit,

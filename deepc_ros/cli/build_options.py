@@ -72,6 +72,8 @@ def _add_sampling(group: argparse._ArgumentGroup) -> None:
     group.add_argument("--shift", type=_count, default=0, metavar="N", help="take the outputs N "
                        "samples later, where a row holds the answer to its own command")
     group.add_argument("--keep-spikes", action="store_true", help="do not look for spikes")
+    group.add_argument("--keep-unanswered", action="store_true",
+                       help="keep stretches in which the robot did not seem to answer")
 
 
 def _add_tables(group: argparse._ArgumentGroup) -> None:

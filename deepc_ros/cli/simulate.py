@@ -57,6 +57,7 @@ def add_parser(subparsers: Any) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    from deepc_ros.readers.reading import screened
     from deepc_ros.report.run_view import save_plot, tracking_errors
     from deepc_ros.report.verdict import judge
     from deepc_ros.simulation import rehearsal
@@ -71,8 +72,11 @@ def run(args: argparse.Namespace) -> int:
     own = users_plant(args.plant) if args.plant and ":" in args.plant else None
     config = config if own else config.changed({"simulator.plant": name})
     recordings = rehearsal.collect(config, own)
-    library = config.build_library(recordings)
-    verdict, predicted = judge(library, library.in_samples(recordings), config)
+    reading = screened(recordings)
+    for note in reading.notes:
+        print(note)
+    library = config.build_library(reading.recordings)
+    verdict, predicted = judge(library, library.in_samples(reading.recordings), config)
     for lines in (library.describe(), verdict.lines(), predicted.lines() + predicted.warnings()):
         print(*lines, sep="\n", end="\n\n", flush=True)
 
