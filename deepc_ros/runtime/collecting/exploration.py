@@ -23,7 +23,7 @@ from deepc_ros.runtime.collecting.room import Room
 from deepc_ros.runtime.planning.gap import fill_gap
 
 _PATIENCE = 1200.0  # Seconds for a first answer. An oven with a noisy sensor needs ten minutes.
-_PROBING_DWELL, _DWELL = (1, 4), (1, 24)  # In samples: before the first answer, and after it.
+_PROBING_DWELL, _DWELL = (1, 4), (1, 12)  # In samples: before the first answer, and after it.
 _SAMPLES, _SAMPLES_PER_SIGNAL = 400, 100
 _PROBING_SAMPLES = 80  # Until the first answer, the run is kept at about so many.
 _LONGEST_PERIOD = 20.0  # Seconds. That suits a lag of a quarter of an hour.

@@ -1,0 +1,1 @@
+"""`collect.auto` on robots that it knows nothing of, against the best period and dwell."""
