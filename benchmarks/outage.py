@@ -81,17 +81,18 @@ def after_outage(seed: int, library: Library, seconds: float) -> tuple[float, bo
 
 
 def under_load(seed: int, library: Library) -> float:
-    """Return the error, 2 s after a load has bent the joint within 2 s."""
+    """Return the error 2 s after a load has bent the joint within 2 s, or NaN after a stop."""
     joint, loop = started(seed, library)
     for _ in range(20):
         joint.sag += _LOAD / 20
         joint.run(loop, 0.1)
-    return abs(joint.run(loop, 2)[-1] + 0.5)
+    error = abs(joint.run(loop, 2)[-1] + 0.5)
+    return math.nan if loop.state == "stopped" else error
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--first", type=int, default=1000)
+    parser.add_argument("--first", type=int, default=2000)
     parser.add_argument("--arms", type=int, default=40)
     options = parser.parse_args()
     libraries = {s: library_of(s) for s in range(options.first, options.first + options.arms)}
@@ -104,8 +105,11 @@ def main() -> int:
             for seconds, (speeds, stops) in zip(_OUTAGES, runs.transpose(0, 2, 1), strict=True)
         ],
     )
-    error = max(under_load(*each) for each in libraries.items())
-    print(f"Under a load that bends it by {_LOAD} rad, the worst error is {error:.4f} rad.")
+    errors = [under_load(*each) for each in libraries.items()]
+    print(
+        f"\n- Under a load of {_LOAD} rad, {np.isnan(errors).sum()} are stopped. The worst error "
+        f"of the others is {np.nanmax(errors):.4f} rad."
+    )
     return 0 if judge("The worst speed, in rate_max", runs[..., 0].max(), most=2.5) else 1
 
 

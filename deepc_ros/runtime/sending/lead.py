@@ -16,10 +16,11 @@ import numpy as np
 from deepc_ros.library.library import Library
 from deepc_ros.runtime.sending.holding import Servo
 
-_FASTEST = 1.6  # In `rate_max`. The command moves on meanwhile, which adds up to one more.
+_FASTEST = 1.35  # In `rate_max`. The command moves on meanwhile, which adds up to one more.
 _OUTAGE = 0.5  # Seconds. A joint that stays behind for longer sags, or is slow.
 _LEARNING = 0.5  # Seconds in which such a lead is learnt.
-_GIVES_WAY = 0.25  # Of a servo's tolerance. A joint that falls back so far is under a new load.
+# A joint that falls back by both these is under a new load. Less may be noise, or a swing.
+_OF_TOLERANCE, _OF_ROOM = 0.25, 0.75
 
 
 class Lead:
@@ -32,6 +33,7 @@ class Lead:
         speeds = np.diff(response, prepend=0.0)
         self._servo, self._rate_max, self._dt = servo, rate_max, library.dt
         self._room = _FASTEST * rate_max / max(speeds.max(), 1e-9)
+        self._gives_way = max(_OF_TOLERANCE * servo.tolerance, _OF_ROOM * self._room)
         self._delay = int(speeds.argmax())
         # The samples by which the joint follows a ramp.
         self._lag = 1 + max(0.0, float(np.sum(1 - response / max(response[-1], 1e-9))))
@@ -39,7 +41,7 @@ class Lead:
 
     def restart(self) -> None:
         self._place = self._furthest = self._sag = math.nan
-        self._behind_for = 0.0
+        self._behind_for = self._way = 0.0
 
     def bounded(self, wish: float, last: float, y: float) -> float:
         """Return the command nearest to `wish`, for a joint at `y` under the command `last`."""
@@ -47,11 +49,14 @@ class Lead:
         if math.isnan(self._place):
             self._place, self._sag = place, last - place
         way, speed, self._place = math.copysign(1.0, wish - place), place - self._place, place
-        # The command must not follow a joint that gives way.
-        if not (self._behind_for and way * self._furthest > way * place):
-            self._furthest = place
-        if way * (self._furthest - place) > _GIVES_WAY * self._servo.tolerance:
+        # The lead counts from the furthest that the joint has come, or it would follow it down.
+        if way != self._way:
+            self._furthest, self._way = place - speed, way
+        fallen = way * (self._furthest - place)
+        if fallen > self._gives_way:
             self._sag = wish - place
+        if not 0 < fallen <= self._gives_way:
+            self._furthest = place
         on_its_way = self._delay * min(max(way * speed, 0.0), self._rate_max)
         most = self._room + on_its_way + max(way * self._sag, 0.0)
         is_behind = way * (wish - self._furthest) > most
