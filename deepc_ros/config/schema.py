@@ -253,8 +253,9 @@ CONTROL = (
     P("control.adapt", k.FLAG,
       "Whether to update the library while controlling, for a robot that changes with time.",
       False),
-    P("control.time_limit", k.POSITIVE, "Seconds that one solve may take.",
-      unset="70 % of the period", live=True),
+    P("control.time_limit", k.POSITIVE,
+      "Seconds that one solve may take. Then its unfinished plan is sent.",
+      unset="70 % of a tick", live=True),
 )
 
 SAFETY = (
