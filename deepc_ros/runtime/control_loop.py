@@ -19,9 +19,9 @@ from deepc_ros.runtime.events import Event, Kind, Response, gravest
 from deepc_ros.runtime.loop import Loop
 from deepc_ros.runtime.planning.absence import positions
 from deepc_ros.runtime.planning.history import History
-from deepc_ros.runtime.planning.period import Period
 from deepc_ros.runtime.planning.planner import Planner
 from deepc_ros.runtime.planning.reference import Reference
+from deepc_ros.runtime.planning.sample_ticks import Period
 from deepc_ros.runtime.planning.solves import Solves
 from deepc_ros.runtime.rest import Rest
 from deepc_ros.runtime.sending.acting import Acting
