@@ -269,6 +269,28 @@ def test_with_a_period_a_goal_is_still_judged_at_every_tick():
     assert follow(run, goal).code is Code.SUCCESSFUL and goal.elapsed < 2.4
 
 
+class TachoArm(Arm):
+    """It also measures the first joint's speed, and tracks that."""
+
+    parameters = Arm.parameters | signal("speed1", "joint_states", JOINTS, "velocity[joint1]")
+    parameters |= {"outputs": ["joint1", "joint2", "speed1"], "signals.speed1.reference": 0.0}
+
+    def measure(self):
+        speed = (self.received[0] - self.y[0]) / self.lag + self.rng.normal(0, 1e-3)
+        return np.r_[super().measure(), speed]
+
+
+@pytest.mark.slow
+def test_a_joints_speed_follows_the_goal_too_and_is_zero_after_a_cancel():
+    run = Run(TachoArm)
+    goal = begin(run)
+    follow(run, goal, 1)
+    assert run.loop.reference.present(2) == pytest.approx(-0.3 * np.pi / 4, rel=0.01)
+    goal.abort("Cancelled.")
+    assert run.loop.reference.present(2) == 0 and stays(run)
+    assert follow(run, begin(run, smooth(run.robot.y))).code is Code.SUCCESSFUL
+
+
 def test_joints_are_what_the_config_declares():
     assert joint_columns(Config(Base.parameters)) == {}
     source = {"topic": "plan", "type": "trajectory_msgs/JointTrajectory", "field": "positions[a]"}

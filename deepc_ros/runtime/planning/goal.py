@@ -157,7 +157,8 @@ class Goal:
         if overtime < 0 and (miss := self._miss(errors, self._path)):
             self.abort(f"On the way, {miss}", Code.PATH_TOLERANCE_VIOLATED)
             return
-        has_ended = overtime > -dt / 2 and np.array_equal(self.desired, self._next)
+        has_ended = all(each.ended for each in self._trajectories.values())
+        has_ended &= np.array_equal(self.desired, self._next)
         miss = self._miss(errors, self._goal)
         self._stayed = self._stayed + dt if has_ended and not miss else 0.0
         is_due = overtime >= self._goal_time

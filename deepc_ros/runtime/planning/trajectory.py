@@ -68,7 +68,7 @@ class Trajectory:
 
     def outline(self) -> tuple[Array, Array]:
         """Return times from its start to its end, and its values then: enough to show its shape."""
-        knots = np.union1d(self._times[self._times > 0], [0, _FADE])
+        knots = np.union1d(self._times[self._times > 0].round(6), [0, _FADE])
         times = np.r_[(knots[:-1, None] + np.diff(knots)[:, None] * _PARTS).ravel(), knots[-1]]
         return times, self.ahead(times - self.time)
 
