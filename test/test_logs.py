@@ -475,7 +475,7 @@ def test_a_rate_too_high_for_an_integrator_is_not_blamed_on_the_input():
         return assess(Library.from_data(recordings, past=10, horizon=20), recordings).advice
 
     [only] = advice(1)
-    assert only.kind == "rate_too_high" and "--dt 0.01" in only.text
+    assert only.kind == "rate_too_high" and "--period auto" in only.text
     assert not advice(10)
 
 

@@ -101,12 +101,12 @@ def test_a_rate_far_too_low_is_noticed():
     assert kinds(U, lag(U, 0.02, 0.02)) == ["rate_too_low"]
 
 
-def test_a_rate_far_too_high_is_given_a_better_one():
+def test_a_rate_far_too_high_is_given_a_better_period():
     u = levels(4000, longest=100)
     (advice,) = verdict(u, lag(u, math.exp(-1 / 256), 0.01)).advice
     assert advice.kind == "rate_too_high"
-    assert "about 256 samples" in advice.text
-    assert "--dt 2.6" in advice.text
+    assert "about 9 times as long" in advice.text  # It rises within 412 samples.
+    assert "--period auto" in advice.text
 
 
 def test_an_output_that_is_mostly_noise_is_predicted_poorly():

@@ -17,6 +17,7 @@ from deepc_ros.library.effect import affected_outputs, idle_inputs
 from deepc_ros.library.persistency import samples_needed
 from deepc_ros.library.tuning import Tuning
 
+AUTO = "collect.auto: true and no collect.samples"  # For a robot that is slow beside its rate.
 POOR_FIT = 50.0  # Percent. Below this, the prediction misses more than half of the motion.
 # Samples. A robot that settles sooner does so well within the longest horizon that is ever chosen.
 _QUICK = 40
@@ -86,10 +87,11 @@ def too_short(library: Contents, samples: int, tested: bool) -> Iterator[Advice]
     needed = samples_needed(drivers, library.past, library.horizon, library.structure)
     wanted = max(2 * needed, 100 * drivers, 150)
     if samples < wanted:
+        ticks = f", or {wanted * library.period} ticks" * (library.period > 1)
         yield Advice(
             "too_short",
             f"The recording is too short to average out noise: {samples} samples. "
-            f"Record at least {wanted} ({wanted * library.dt:.4g} s), or add another run.",
+            f"Record at least {wanted} ({wanted * library.dt:.4g} s{ticks}), or add another run.",
         )
     elif not tested:
         yield Advice(
@@ -105,9 +107,10 @@ def unaffected(library: Contents, deaf: np.ndarray) -> Iterator[Advice]:
         yield Advice(
             "output_unaffected",
             "No input has any effect on any output, so the controller will refuse this library. "
-            "If the motors were off, turn them on and record again. If the motion was lost in the "
-            "sensors' noise, excite the inputs more widely, or record for longer. If the robot "
-            f"answers more than {library.past * library.dt:.3g} s late, give a longer past.",
+            "If the motors were off, turn them on and record again. If the commands were within a "
+            "dead band, or the motion within the sensors' noise, raise their amplitude. If the "
+            f"robot needs more than {library.horizon * library.dt:.3g} s to answer, collect again "
+            f"with {AUTO}, or give a longer past for a dead time.",
         )
         return
     outputs = labels(library.output_names, library.p, "output")
@@ -115,8 +118,9 @@ def unaffected(library: Contents, deaf: np.ndarray) -> Iterator[Advice]:
         yield Advice(
             "output_unaffected",
             f"No input affects the output {outputs[index]!r}, as far as the data show, so it "
-            "cannot be controlled. Check that it is the right measurement, or leave it out. If the "
-            "inputs barely moved, excite them more widely.",
+            "cannot be controlled. Check that it is the right measurement, or leave it out. If it "
+            "barely moved, raise the inputs' amplitude. If it is slow, collect again with "
+            f"{AUTO}.",
         )
 
 
@@ -129,10 +133,10 @@ def poor_fits(library: Contents, fits: Sequence[Fit], explained: np.ndarray) -> 
                 "poor_fit",
                 f"The output {outputs[index]!r} is predicted poorly (fit: {fit}). If the robot's "
                 "driver limits its speed or acceleration, give each input an applied_from with the "
-                "limited command. If the output is noisy or the robot has a dead band, excite it "
-                "more widely. It may also be far from linear, pushed by something unmeasured, or "
-                "at rest in the last quarter of the data. Then record for longer around one "
-                "operating point, and keep exciting to the end.",
+                "limited command. If the output is noisy or the robot has a dead band, raise the "
+                "inputs' amplitude. It may also be far from linear, pushed by something "
+                "unmeasured, or at rest in the last quarter of the data. Then record for longer "
+                "around one operating point, and keep exciting to the end.",
             )
 
 

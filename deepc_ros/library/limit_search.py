@@ -8,24 +8,19 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from deepc_ros.arrays import Array
 from deepc_ros.data.recording import Recording
+from deepc_ros.library.input_fit import InputFit, excerpt
 from deepc_ros.library.own_limits import NO_LIMIT, OwnLimit
 from deepc_ros.library.quirks import Quirks
 from deepc_ros.library.slow_sensors import find_intervals
 
-_MOST_SAMPLES, _FEWEST_SAMPLES = 3000, 200
-_MOST_LAGS, _MOST_REGRESSORS, _SAMPLES_PER_REGRESSOR = 16, 100, 10
-_START = 30  # Ticks that are left out of a run: it is not known where its limiters began.
-_AHEAD = 5  # Ticks. One tick ahead, the sensor's noise would hide the difference.
 _BETTER = 0.95  # The share of the error that a real limit leaves, at the most.
 _LEAK = 0.2  # A robot that only grows weaker fits better if this share passes the limit.
-_PRECISE = 2e-3  # Errors below this share of an output's spread are not told apart.
 _STEPS = np.geomspace(0.004, 1, 12)  # Of an input's recorded range.
 _SHARES = (1.0, 0.3, 0.1)
 _LEAST_SHARE = 0.03
@@ -35,8 +30,6 @@ _STRIDE, _CAP_STRIDE, _TRIES = 0.25, 0.03, 30  # First steps of a search, and tr
 _CAPS = (0.05, 0.1, 0.17, 0.25, 0.35)  # How far into the recorded range a cap may be.
 _DEEPEST_CAP = 0.45
 _AT_CAP = 0.02  # Of all ticks. A false cap would slow the robot for good, so it must show often.
-_RIDGE = 1e-12  # Above rounding, for an input that follows from the other signals.
-_BATCH = 12  # Limits that share one matrix product.
 _ROUNDS = 2  # One limit may hide another.
 
 
@@ -46,8 +39,7 @@ def find_quirks(recordings: Sequence[Recording]) -> Quirks:
 
 def find_limits(recordings: Sequence[Recording]) -> tuple[OwnLimit, ...]:
     """Return one limit for each input, or nothing if none has any."""
-    runs = _excerpt(recordings)
-    if sum(map(len, runs)) < _FEWEST_SAMPLES:
+    if not (runs := excerpt(recordings)):
         return ()
     limits = [NO_LIMIT] * runs[0].u.shape[1]
     for _ in range(_ROUNDS):
@@ -65,30 +57,7 @@ class _Search:
     def __init__(self, runs: list[Recording], limits: list[OwnLimit], index: int) -> None:
         self._u = [run.u[:, index] for run in runs]
         self._low, self._high = min(map(np.min, self._u)), max(map(np.max, self._u))
-        others = [
-            np.column_stack(
-                [limit.acting(run.u[:, i]) for i, limit in enumerate(limits) if i != index]
-                + [run.d]
-            )
-            for run in runs
-        ]
-        signals = 1 + others[0].shape[1] + runs[0].y.shape[1]
-        most = min(_MOST_REGRESSORS, sum(map(len, runs)) // _SAMPLES_PER_REGRESSOR)
-        self._lags = int(np.clip(most // signals, 2, _MOST_LAGS))
-        y = self._windows([run.y for run in runs])
-        parts = [y[..., : self._lags], self._windows(others)[..., :-1], np.ones((len(y), 1))]
-        known = np.hstack([part.reshape(len(y), -1) for part in parts])
-        basis = np.linalg.qr(known)[0]
-        left_over = y[..., -1] - basis @ (basis.T @ y[..., -1])
-        self._known, self._squares = basis.shape[1], np.sum(left_over**2, axis=0)
-        self._rows = np.vstack([basis.T, left_over.T])
-        places = np.split(
-            np.arange(sum(map(len, runs)), dtype=float), np.cumsum([*map(len, runs)])[:-1]
-        )
-        self._places = self._windows([each[:, None] for each in places])[:, 0, :-1].T.astype(
-            int, "C"
-        )
-        self._floor = len(y) * (_PRECISE * y[..., -1].std(axis=0)) ** 2 + 1e-300
+        self._costs = InputFit(Quirks(tuple(limits)).as_acted(runs), index).costs
 
     def improved(self, limit: OwnLimit) -> OwnLimit:
         """Return `limit` with each of its parts searched for in turn, and kept if it is real."""
@@ -163,9 +132,7 @@ class _Search:
         def cost(point: Sequence[float]) -> float:
             return self._error(made(point))
 
-        acting = [self._acting(made(point)) for point in grid]
-        batches = (acting[first : first + _BATCH] for first in range(0, len(grid), _BATCH))
-        start = grid[int(np.concatenate([self._costs(batch) for batch in batches]).argmin())]
+        start = grid[int(self._costs([self._acting(made(point)) for point in grid]).argmin())]
         if cost(start) > self._error(without) + math.log(_BETTER) / 4:
             return without
         simplex = np.array(start) - stride * np.eye(len(start) + 1, len(start), k=-1)
@@ -185,34 +152,3 @@ class _Search:
 
     def _acting(self, limit: OwnLimit) -> Array:
         return np.concatenate([limit.acting(u) for u in self._u])
-
-    def _costs(self, inputs: list[Array]) -> Array:
-        """Return, for each of these, the sum over the outputs of the log of the model's RMS error.
-
-        What the outputs' past and the other inputs explain is taken out of both u and y.
-        """
-        u = np.take(inputs - np.mean(inputs, axis=1, keepdims=True), self._places, axis=1)
-        products = (u.reshape(-1, u.shape[2]) @ self._rows.T).reshape(*u.shape[:2], -1)
-        known, cross = np.dsplit(products, [self._known])
-        whole = u @ u.swapaxes(1, 2)
-        ridge = (_RIDGE * np.einsum("kii->k", whole) + 1e-300)[:, None, None] * np.eye(u.shape[1])
-        gram = whole - known @ known.swapaxes(1, 2) + ridge
-        errors = self._squares - np.sum(cross * np.linalg.solve(gram, cross), axis=1)
-        return np.asarray(np.log(np.maximum(errors, 0) + self._floor).sum(axis=1) / 2)
-
-    def _windows(self, runs: list[Array]) -> Array:
-        """Return `(windows, signals, ticks)`: the lags, and then the ticks ahead."""
-        return np.concatenate(
-            [sliding_window_view(x[_START:], self._lags + _AHEAD, axis=0) for x in runs]
-        )
-
-
-def _excerpt(recordings: Sequence[Recording]) -> list[Recording]:
-    def longest_first() -> Iterator[Recording]:
-        room = _MOST_SAMPLES
-        for recording in sorted(recordings, key=len, reverse=True):
-            if min(room, len(recording)) > _START + 2 * (_MOST_LAGS + _AHEAD):
-                yield recording[:room]
-            room -= len(recording)
-
-    return list(longest_first())

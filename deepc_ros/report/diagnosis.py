@@ -96,6 +96,7 @@ def time_constants(recordings: Sequence[Recording]) -> Array:
     """Return, per output, the time scale in samples of the simple lag that explains it best.
 
     It is inf for an output that an integrator explains as well, and NaN where nothing fits.
+    The verdict does not use this, but `library.period`, which also knows swings and noise.
     """
     recording = _excerpt(recordings)[0]
     y = _standard(recording.y)

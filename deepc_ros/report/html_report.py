@@ -98,6 +98,7 @@ def write_report(
 ) -> None:
     """Write the page. Without matplotlib it has no figures. `notes` say how the data were read."""
     reading, verdict = reading or Reading(), verdict.with_loop(predicted) if predicted else verdict
+    recordings = library.in_samples(recordings)
     settings = (line.partition(": ") for line in library.describe())
     rows = (
         f"<tr><th>{escape(name)}</th><td>{escape(text)}</td></tr>" for name, _, text in settings

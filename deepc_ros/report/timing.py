@@ -69,8 +69,8 @@ class Timing:
 
 def time_controller(library: Library, config: Config) -> Timing:
     """Time the controller in a closed loop, with the library's own prediction as the robot."""
-    settings, solver = config.settings(), config["control.solver"]
-    budget = settings.time_limit or config.dt
+    settings, solver = config.settings_for(library), config["control.solver"]
+    budget = settings.time_limit or library.dt
     start = time.perf_counter()
     controller = Controller(library, replace(settings, time_limit=max(budget, _LONGEST)), solver)
     set_up = time.perf_counter() - start
@@ -78,7 +78,7 @@ def time_controller(library: Library, config: Config) -> Timing:
     seconds, limited = np.array(list(_steps(controller, _jumps(library)))).T
     median, p99, worst = np.percentile(seconds, [50, 99, 100]).tolist()
     counts = len(seconds), int(limited.sum())
-    return Timing(solver, *counts, set_up, median, p99, worst, budget, config.dt, *flipping)
+    return Timing(solver, *counts, set_up, median, p99, worst, budget, library.dt, *flipping)
 
 
 def _limits_more_than_inputs(settings: Settings) -> bool:

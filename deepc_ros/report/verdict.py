@@ -17,8 +17,9 @@ from deepc_ros.library.library import Library
 from deepc_ros.library.partition import parts
 from deepc_ros.library.tuning import Tuning, summarise
 from deepc_ros.library.validation import Trial
-from deepc_ros.report import diagnosis
+from deepc_ros.report import amplitude, diagnosis, pace
 from deepc_ros.report.coverage import thin_parts
+from deepc_ros.report.echo import echoed_inputs
 from deepc_ros.report.forecast import Forecast, forecast
 
 __all__ = ["Advice", "Verdict", "assess", "judge", "labels", "percent"]
@@ -26,8 +27,6 @@ __all__ = ["Advice", "Verdict", "assess", "judge", "labels", "percent"]
 _FEWEST_SWEEPS = 6.0
 _LEAST_SHARE = 0.02  # Of an input's allowed range.
 _CORRELATION = 0.95
-_SLOWEST = 200.0  # Samples per time constant.
-_LEAST_MEMORY = 0.15
 _OF_THE_LOOP = ("refused", "unstable_loop")  # Advice that the settings may be to blame for.
 
 
@@ -95,13 +94,13 @@ def judge(
     if config is None:
         verdict, predicted = assess(library, recordings), forecast(library)
     else:
-        verdict = assess(library, recordings, config.input_spans, config["collect.sweep"])
+        verdict = assess(library, recordings, config.input_spans, config["collect.sweep"], config)
         try:  # A library with no effect has its advice already.
             config.changed({"safety.allow_no_effect": True}).check_fit_for_control(library)
         except LibraryError as refusal:
             predicted = Forecast(library.dt, None, {}, {}, {}, str(refusal))
         else:
-            predicted = forecast(library, config.settings())
+            predicted = forecast(library, config.settings_for(library))
     return verdict.with_loop(predicted), predicted
 
 
@@ -110,41 +109,71 @@ def assess(
     recordings: Sequence[Recording],
     input_spans: Sequence[float] | None = None,
     sweep: Sequence[float] | None = None,
+    config: Config | None = None,
 ) -> Verdict:
     """Judge `library` and the recordings that it was built from.
 
     `input_spans` holds each input's maximum minus its minimum, where the limits are known.
-    `sweep` holds values that a schedule should reach.
+    `sweep` holds values that a schedule should reach. With `config`, a cure names its keys.
     """
-    inputs = labels(library.input_names, library.m, "input")
-    outputs = labels(library.output_names, library.p, "output")
-    recordings = library.quirks.as_acted(recordings)
-    used = [part for part in recordings if len(part) >= library.past + library.horizon]
-    deaf, idle = ~effect.affected_outputs(library), effect.idle_inputs(library)
-    groups = diagnosis.companions(used, _CORRELATION)
-    idle[[index for group, _ in groups for index in group]] = False  # Each hides the other.
-    idle &= not deaf.all()  # Then the outputs are the likelier cause.
-    # An effect that is certain, but has hardly begun within the horizon.
-    hurried = idle.all() and effect.effective_inputs(library).all() and _is_smooth(used)
-    idle &= not hurried
-    if (at_once := diagnosis.answers_at_once(used)).any():
-        deaf &= ~at_once
-        idle[:] = False
-    scores = _scores(library, recordings)
+    sent = library.in_samples(recordings)
+    scores = _scores(library, library.quirks.as_acted(sent))
     fits, whole = judgement.judged_fits(scores), (math.nan,) * library.p
     if fits:
         whole = tuple(np.min([s.offset_free_fit_percent for s in scores if s], axis=0).tolist())
-    advice = (
-        *judgement.too_short(library, sum(map(len, used)), tested=bool(fits)),
-        *_uncovered(library, used, sweep or ()),
-        *_barely_moved(inputs, used, idle, input_spans),
-        *(_moved_together([inputs[index] for index in group], r) for group, r in groups),
-        *judgement.unaffected(library, deaf),
-        *(_same_row(outputs[index]) for index in np.flatnonzero(at_once)),
-        *([_hurried(library)] if hurried else _wrong_rate(used, ~deaf & ~at_once)),
-        *judgement.poor_fits(library, fits, explained=deaf | at_once),
-    )
-    return Verdict(outputs, library.fit_percent or whole, advice, whole, fits)
+    sent = [part for part in sent if len(part) >= library.past + library.horizon]
+    echoes = echoed_inputs(sent)
+    advice = [*_echoes(library, echoes)]
+    if len(echoes) < library.p:  # Otherwise no other recording would help.
+        advice += [
+            *judgement.too_short(library, sum(map(len, sent)), tested=bool(fits)),
+            *_uncovered(library, sent, sweep or ()),
+            *_of_the_answer(library, sent, fits, list(echoes), input_spans, config),
+        ]
+    outputs = labels(library.output_names, library.p, "output")
+    return Verdict(outputs, library.fit_percent or whole, tuple(advice), whole, fits)
+
+
+def _of_the_answer(
+    library: Library,
+    sent: Sequence[Recording],
+    fits: Sequence[Fit],
+    echoes: Sequence[int],
+    spans: Sequence[float] | None,
+    config: Config | None,
+) -> Iterator[Advice]:
+    """Yield advice on the commands and their effect. A cause stands in place of its symptoms."""
+    inputs = labels(library.input_names, library.m, "input")
+    outputs = labels(library.output_names, library.p, "output")
+    runs = library.quirks.as_acted(sent)
+    deaf, idle = ~effect.affected_outputs(library), effect.idle_inputs(library)
+    groups = diagnosis.companions(runs, _CORRELATION)
+    idle[[index for group, _ in groups for index in group]] = False  # Each hides the other.
+    idle &= not deaf.all()  # Then the outputs are the likelier cause.
+    if (at_once := diagnosis.answers_at_once(runs)).any():
+        deaf &= ~at_once
+        idle[:] = False
+    real = ~at_once & ~np.isin(np.arange(library.p), echoes)
+    poor = np.array([fit.percent < judgement.POOR_FIT for fit in fits] or [False])
+
+    slow = pace.slow_outputs(library, sent, config)
+    is_slow = np.isin(np.arange(library.p), [each.output for each in slow])
+    far = {each.output for each in slow if each.far}
+    troubled = np.any(is_slow & (deaf | poor | idle.all()))
+    if hurried := bool(troubled or (far and far >= set(np.flatnonzero(real & ~deaf)))):
+        yield pace.too_high(library, slow, config)
+        idle[:] = False
+        deaf &= ~is_slow | deaf.all()  # A refusal is always announced.
+    bands = [*_dead_bands(inputs, runs, config)]
+    yield from bands
+    yield from _barely_moved(inputs, runs, idle, spans, config)
+    yield from (_moved_together([inputs[index] for index in group], r) for group, r in groups)
+    yield from judgement.unaffected(library, deaf)
+    if deaf.all() and config and not hurried and not bands:
+        yield from _unseen(runs, config)
+    yield from (_same_row(outputs[index]) for index in np.flatnonzero(at_once))
+    yield from pace.too_low(library, runs, real & ~deaf)
+    yield from judgement.poor_fits(library, fits, deaf | ~real | (is_slow & hurried) | bool(bands))
 
 
 def _scores(library: Library, recordings: Sequence[Recording]) -> list[Tuning | None]:
@@ -176,6 +205,7 @@ def _barely_moved(
     recordings: Sequence[Recording],
     idle: np.ndarray,
     spans: Sequence[float] | None,
+    config: Config | None,
 ) -> Iterator[Advice]:
     u = np.vstack([recording.u for recording in recordings])
     sweeps = diagnosis.sweeps(recordings)
@@ -189,8 +219,10 @@ def _barely_moved(
         elif idle[index]:
             cause = (
                 f"between {low:.4g} and {high:.4g}, it had next to no effect on any output. "
-                "Excite it more widely, and check that the robot obeys it"
+                "Check that the robot obeys it"
             )
+            if wider := amplitude.wider(recordings, index, config):
+                cause += f". If that is within its dead band, record again with {wider}"
         else:
             continue
         yield Advice("input_barely_moved", f"The input {name!r} barely moved: {cause}.")
@@ -213,38 +245,38 @@ def _same_row(name: str) -> Advice:
     )
 
 
-def _is_smooth(recordings: Sequence[Recording]) -> bool:
-    """Say whether every output moves by less than a hundredth of its spread in a sample."""
-    y = max(recordings, key=len).y
-    return bool(np.all(np.diff(y, axis=0).std(axis=0) < 0.01 * y.std(axis=0)))
+def _dead_bands(
+    names: Sequence[str], recordings: Sequence[Recording], config: Config | None
+) -> Iterator[Advice]:
+    for index, name in enumerate(names):
+        band = amplitude.dead_band(recordings, index)
+        if band and (wider := amplitude.wider(recordings, index, config, band)):
+            yield Advice(
+                "dead_band",
+                f"The input {name!r} does nothing within about ±{band:.2g}, a dead band that took "
+                "much of its excitation. So the robot seems far weaker than it is. If that is "
+                f"safe, record again with {wider}.",
+            )
 
 
-def _hurried(library: Library) -> Advice:
-    return Advice(
-        "rate_too_high",
-        f"The rate, {1 / library.dt:.4g} Hz, is far too high: the robot has hardly begun to answer "
-        f"by the end of a horizon. Record at a lower rate, about {0.1 / library.dt:.3g} Hz, or "
-        f"resample data that have times with --dt {10 * library.dt:.3g}.",
-    )
-
-
-def _wrong_rate(recordings: Sequence[Recording], affected: np.ndarray) -> Iterator[Advice]:
-    if not affected.any():
-        return
-    rate = 1 / recordings[0].dt
-    if diagnosis.memory(recordings)[affected].max() < _LEAST_MEMORY:
+def _unseen(recordings: Sequence[Recording], config: Config) -> Iterator[Advice]:
+    wider = (amplitude.wider(recordings, i, config) for i in range(len(config.inputs)))
+    if listed := " and ".join(filter(None, wider)):
         yield Advice(
-            "rate_too_low",
-            f"The rate, {rate:.4g} Hz, is far too low: the robot settles within one sample, so the "
-            f"data show none of its motion. Record again at {5 * rate:.4g} Hz or more.",
+            "dead_band",
+            "If the motors were on, the commands may all have been within a dead band. If that is "
+            f"safe, record again with {listed}.",
         )
-        return
-    fastest = diagnosis.time_constants(recordings)[affected].min()
-    if _SLOWEST < fastest < math.inf:
+
+
+def _echoes(library: Library, echoes: dict[int, int]) -> Iterator[Advice]:
+    inputs = labels(library.input_names, library.m, "input")
+    outputs = labels(library.output_names, library.p, "output")
+    for output, source in echoes.items():
         yield Advice(
-            "rate_too_high",
-            f"The rate, {rate:.4g} Hz, is far too high: the robot takes about {fastest:.0f} "
-            "samples to respond, so a horizon sees little of it. "
-            f"Record at about {10 * rate / fastest:.2g} Hz, or resample data that have times with "
-            f"--dt {fastest / rate / 10:.2g}.",
+            "echo",
+            f"The output {outputs[output]!r} only echoes the command {inputs[source]!r}, so no "
+            "controller can gain anything from it, at any rate. Take it from a sensor that "
+            "measures the robot, or leave it out. A diff_drive_controller needs open_loop: false "
+            "for that, and mock hardware has no such sensor.",
         )
