@@ -220,6 +220,14 @@ def test_a_joystick_behind_a_multiplexer_is_another_master_too():
     assert there[0] > 8 and np.abs(run.go(6, applied=True) - there).max() < 1
 
 
+def test_a_base_that_is_to_rest_does_not_fight_a_joystick():
+    applied = {f"signals.{name}.applied_from.topic": "out" for name in ("drive", "turn")}
+    run = Run(Base, [0, 0], applied)
+    run.fault(5, applied=True, actuator=lambda u: np.array([0.15, 0]))
+    run.go(3, applied=True)
+    assert not np.any(run.sent) and run.loop.state == "running"
+
+
 PX4 = {"signals.drive.type": "px4_msgs/msg/TrajectorySetpoint", "signals.drive.field": "yawspeed"}
 JOINT = {
     "signals.drive.type": "trajectory_msgs/msg/JointTrajectory",

@@ -293,6 +293,8 @@ class ControlLoop(Loop):
             self.reference.start_at(self._joints.placed(place, self.reference.present))
             self._anchored = True
         planner.aim(y)
+        if self.applied.overridden:
+            self._rest.excuse()
         if self._rest.is_possible and (
             event := self._rest.check(y, planner.ahead, self.commands.last)
         ):

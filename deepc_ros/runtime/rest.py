@@ -84,6 +84,11 @@ class Rest:
         self._means: list[Array] = []
         self._stuck = np.full(len(self._own), math.nan)  # Values that were kept since the start.
 
+    def excuse(self) -> None:
+        """Do not take the motion so far for a slope: someone else is driving the robot."""
+        self._is_held, self._distances, self._means = False, [], []
+        self._stuck[:] = math.nan
+
     def snapped(self, y: Array) -> Array:
         """Return `y`, with each output that is as good as at rest exactly there."""
         near = self._own[self.is_possible & (np.abs(y - self.values)[self._own] < self.still)]
@@ -126,7 +131,8 @@ class Rest:
         before, now = np.array(self._means[-2:]) / (self.still + _NOISE * noise)
         before, now = np.sign(now) * before, np.abs(now)
         moving = (before > 1) & (now > 1) & (now > before - _SLOWING)
-        for i in np.flatnonzero(moving & np.isfinite(self._stuck) & self._is_supervised):
+        if len(frozen := np.flatnonzero(moving & np.isfinite(self._stuck) & self._is_supervised)):
+            i = frozen[0]
             return Event(Kind.FROZEN_AT_REST, name=self._names[i], value=self._stuck[i])
         if moving.any():
             self._is_held, self._means = True, []

@@ -241,9 +241,11 @@ class Link:
         for topic, shared in self._listener.topics().items():
             if (troubled or not shared) and (rivals := several_publishers(self._node, topic)):
                 yield f"{rivals} If both give the same measurement, stop one."
-        for signal, age in zip(loop.applied.signals, loop.applied.ages, strict=True):
-            if age > signal.timeout + 1 and loop.state is State.RUNNING:
-                yield f"Nothing comes on {signal.topic}: it is not known what reaches the robot."
+        applied = zip(loop.applied.signals, loop.applied.ages, strict=True)
+        # A multiplexer may fall silent while it gets the safe command.
+        for topic in {each.topic for each, age in applied if age > each.timeout + 1}:
+            if loop.source is Source.PLAN:
+                yield f"Nothing comes on {topic}: it is not known what reaches the robot."
         yield from qos.mismatches(self._node)
         yield self._lateness(loop)
 
