@@ -9,10 +9,11 @@ from __future__ import annotations
 import argparse
 import copy
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from time import perf_counter
+from typing import Any
 
 import numpy as np
 
@@ -35,6 +36,8 @@ FAULTS_PER_PLANT, HEALTHY_PER_PLANT = 24, 3
 _STAGE = 150  # Ticks at one reference.
 _IN_TIME = 3.0  # Response times.
 
+NewLoop = Callable[[Subject, Controller], Any]  # Gives a `ControlLoop`, or what acts as one.
+
 
 @dataclass(frozen=True)
 class Outcome:
@@ -51,7 +54,9 @@ def new_loop(subject: Subject, controller: Controller) -> ControlLoop:
     return ControlLoop(subject.config, copy.copy(controller), real_time=False)
 
 
-def faulty_run(subject: Subject, controller: Controller, seed: tuple[int, int]) -> Outcome:
+def faulty_run(
+    subject: Subject, controller: Controller, seed: tuple[int, int], new_loop: NewLoop = new_loop
+) -> Outcome:
     """Let a fault begin at any moment: at the start, during a move or at rest."""
     rng, m = np.random.default_rng(seed), subject.library.m
     kinds = [kind for kind in (*ACTUATOR_FAULTS, *FAULTS) if kind != "cross-wired" or m > 1]
@@ -80,7 +85,11 @@ def faulty_run(subject: Subject, controller: Controller, seed: tuple[int, int]) 
 
 
 def healthy_run(
-    subject: Subject, controller: Controller, seed: tuple[int, int], supervise: bool = True
+    subject: Subject,
+    controller: Controller,
+    seed: tuple[int, int],
+    supervise: bool = True,
+    new_loop: NewLoop = new_loop,
 ) -> tuple[str, float]:
     """Meet each harmless trouble in turn. Return the reason of any stop, and the RMS error."""
     rng, m = np.random.default_rng(seed), subject.library.m

@@ -11,11 +11,14 @@ import pytest
 import scipy.linalg
 from robots import signal
 
-from deepc_ros import Config, Library, Recording
+from benchmarks.embedded.hosted import Hosted, build
+from deepc_ros import Config, Controller, Library, Recording
+from deepc_ros.control.window import Window
+from deepc_ros.export.firmware import make_firmware
 from deepc_ros.export.source import packaged
 from deepc_ros.plants.linear import random_plant
 
-SOLVED, BAD_VALUE, ITERATION_LIMIT = range(3)
+SOLVED, BAD_VALUE, ITERATION_LIMIT, NO_SOLUTION, LEAP, DISOBEYS = range(6)
 WARNINGS = ["-Wall", "-Wextra", "-Werror", "-pedantic", "-Wshadow", "-Wconversion"]
 WARNINGS += ["-Wdouble-promotion"]
 SANITIZERS = ["-fsanitize=address,undefined,float-divide-by-zero", "-fno-sanitize-recover=all"]
@@ -99,11 +102,38 @@ class Robot:
         return np.array(commands)
 
 
+def python(library, config):
+    """Return the controller in Python, at rest under the safe command as the C is at first."""
+    controller = Controller(library, config.settings_for(library, real_time=False))
+    first = np.where(np.isnan(config.safe), library.scaling.offset[: library.m], config.safe)
+    controller.window = Window(library.layout, first)
+    return controller
+
+
 def compile_c(folder, *sources, compiler=("cc", "-std=c99"), options=SANITIZERS):
     subprocess.run(
         [*compiler, *WARNINGS, *options, *sources, "-o", "a.out"], cwd=folder, check=True
     )
     return folder / "a.out"
+
+
+def hosted(library, config, folder):
+    """Return a function that starts the controller, in this process. It takes a cap."""
+    firmware = make_firmware(library, config)
+    code = build(firmware, folder, [*WARNINGS, "-fsanitize=undefined,float-divide-by-zero"])
+    return functools.partial(Hosted, firmware, code)
+
+
+@pytest.fixture(autouse=True)
+def no_undefined_behaviour(capfd):
+    yield
+    assert "runtime error" not in capfd.readouterr().err
+
+
+def run_main(folder, text, *sources, name="main.c", **options):
+    (folder / name).write_text(text)
+    path = compile_c(folder, name, *sources, **options)
+    return subprocess.check_output([path], text=True).split()
 
 
 class Answer(NamedTuple):

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import robots
-from exported import WARNINGS, Robot, compile_c, needs_compilers
+from exported import WARNINGS, Robot, needs_compilers, run_main
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -19,7 +19,8 @@ from deepc_ros.export import firmware
 from deepc_ros.export.firmware import make_firmware
 from deepc_ros.export.source import check_prefix, quoted
 
-FILES = ["deepc.c", "deepc.h", "deepc_self_test.c"]
+FILES = ["deepc.c", "deepc.h", "deepc_preview.c", "deepc_self_test.c", "deepc_supervisor.c"]
+FILES += ["examples", "library.json", "library.properties"]
 
 
 @pytest.fixture
@@ -46,12 +47,6 @@ def names(folder):
     return sorted(path.name for path in folder.iterdir())
 
 
-def run_main(folder, text, *sources, name="main.c", **options):
-    (folder / name).write_text(text)
-    path = compile_c(folder, name, *sources, **options)
-    return subprocess.check_output([path], text=True).split()
-
-
 @pytest.mark.slow
 @needs_compilers
 def test_the_files_need_no_library_and_no_global_state_and_their_sizes_are_as_printed(
@@ -66,7 +61,8 @@ def test_the_files_need_no_library_and_no_global_state_and_their_sizes_are_as_pr
     symbols = subprocess.check_output(["nm", "-P", "deepc.o"], cwd=out, text=True).splitlines()
     kinds = dict(line.split()[:2] for line in symbols)
     public = {name for name, kind in kinds.items() if kind not in "tr"}
-    assert public - {"memmove", "memset"} == {"deepc_applied", "deepc_init", "deepc_step"}
+    own = {"applied", "begin_tick", "end_tick", "init", "limit_inputs", "step"}
+    assert public - {"memcpy", "memmove", "memset"} == {f"deepc_{name}" for name in own}
     program = """#include <stdio.h>
         #include "deepc.c"
         int main(void) { printf("%zu %zu", sizeof(deepc_state), sizeof gain + sizeof sensitivity); }
@@ -255,7 +251,7 @@ def test_a_folder_in_the_way_of_one_file_stops_all(export, tmp_path, no_compiler
 @pytest.mark.parametrize(
     ("changes", "duty"),
     [
-        ({}, "Supervision, timeouts"),
+        ({}, "Timeouts, the emergency stop"),
         ({"signals.speed.angle": True}, 'Unwrap the angles "speed"'),
         ({"signals.drive.safe": "hold", "signals.drive.start": 0.1}, 'hold, "drive", `start`'),
         ({"signals.drive.gains.speed": 1.0}, 'feedback on "drive"'),

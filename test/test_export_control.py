@@ -2,21 +2,17 @@
 
 import numpy as np
 import pytest
-from exported import BAD_VALUE, ITERATION_LIMIT, SOLVED, Robot, needs_compilers, running
+from exported import BAD_VALUE, ITERATION_LIMIT, SOLVED, Robot, needs_compilers, python, running
 from hypothesis import given
 from hypothesis import strategies as st
 
-from deepc_ros import Controller, Library, Recording
+from deepc_ros import Library, Recording
 from deepc_ros.export.firmware import make_firmware
 from deepc_ros.plants.linear import LinearPlant
 
 pytestmark = needs_compilers
 
 AGREES = 2e-3  # In half ranges: 1e-3 of the range.
-
-
-def python(library, config):
-    return Controller(library, config.settings(real_time=False))
 
 
 def compare(robot, library, config, folder, double=False, reach=3.0):
@@ -46,6 +42,8 @@ LOOPS = {
     "an unstable plant": (Robot(5, kind="unstable"), {"rate": 0.5}),
     "disturbances that hold": (Robot(6, q=2), {"rate": 0.1}),
     "disturbances that go, and levels": (Robot(7, q=1), {"control__offset_free": False}),
+    "five moves": (Robot(15, q=1), {"rate": 0.2, "outputs": 2.0, "control__moves": 5}),
+    "one move": (Robot(16), {"control__moves": 1}),
     "the norm, with slacks": (Robot(8), {"control__regulariser": "norm", "outputs": 1.0}),
 }
 

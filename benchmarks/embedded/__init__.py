@@ -1,1 +1,1 @@
-"""The exported controller: on an emulated Cortex-M4F, and beside other generated solvers."""
+"""The exported controller: on emulated Cortex-M chips, and beside other generated solvers."""

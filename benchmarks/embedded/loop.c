@@ -1,6 +1,7 @@
-/* A closed loop on the plant in plant.h. Each tick prints its cost in instructions or nanoseconds,
- * its iterations, and then u and y in millionths. */
+/* A closed loop on the plant in plant.h. Each tick prints its cost in nanoseconds, its iterations,
+ * and then u and y in millionths. */
 #include <stdio.h>
+#include <time.h>
 
 #include "plant.h"
 
@@ -9,28 +10,16 @@ void control_init(void);
  * if it was not solved. */
 int control(const float *x, const float *y, const float *reference, float *u);
 
-#ifdef __arm__
-/* With qemu's -icount shift=0, an instruction takes 1 ns, and SysTick counts down at 25 MHz. */
-#define SYSTICK ((volatile unsigned long *)0xE000E010)
-static void start_clock(void) { SYSTICK[1] = 0xFFFFFF, SYSTICK[2] = 0, SYSTICK[0] = 5; }
-static unsigned long now(void) { return SYSTICK[2]; }
-static unsigned long since(unsigned long start) { return 40 * ((start - now()) & 0xFFFFFF); }
-#else
-#include <time.h>
-static void start_clock(void) {}
 static unsigned long now(void)
 {
     struct timespec time;
     clock_gettime(CLOCK_MONOTONIC, &time);
     return time.tv_sec * 1000000000UL + time.tv_nsec;
 }
-static unsigned long since(unsigned long start) { return now() - start; }
-#endif
 
 int main(void)
 {
     float x[N] = {0}, next[N], y[M], u[M];
-    start_clock();
     control_init();
     for (int tick = 0; tick < TICKS; tick++) {
         for (int i = 0; i < M; i++) {
@@ -39,7 +28,7 @@ int main(void)
         }
         const unsigned long start = now();
         const int iterations = control(x, y, reference[tick], u);
-        printf("%lu %d", since(start), iterations);
+        printf("%lu %d", now() - start, iterations);
         for (int i = 0; i < 2 * M; i++) printf(" %ld", (long)(1e6f * (i < M ? u[i] : y[i - M])));
         printf("\n");
         for (int i = 0; i < N; i++) {

@@ -12,8 +12,8 @@ import numpy as np
 import osqp
 from scipy import sparse
 
-from benchmarks.embedded.loops import HERE, HORIZON, Case, Run, c_tables, call, read_run
-from deepc_ros import Controller
+from benchmarks.embedded.courses import HORIZON
+from benchmarks.embedded.loops import HERE, Case, Run, c_tables, call, read_run
 
 Program = Callable[[], Run]
 
@@ -37,7 +37,7 @@ def generated_by_osqp(case: Case) -> tuple[Program, Program]:
         minimise  |e|^2             subject to  lower <= S e <= upper
         minimise  v' (S S')^-1 v    subject to  lower <= v <= upper
     """
-    tables = case.firmware.tables
+    tables = case.exported.firmware.tables
     S = np.array([np.pad(row, (0, tables.unknowns - len(row))) for row in tables.sensitivity])
     S, identity, ones = S * tables.rows[:, 2:3], np.eye(len(S)), np.ones(len(S))
     programs = []
@@ -68,7 +68,7 @@ def tinympc(case: Case) -> Program | None:
         return None
     root = Path(package.origin).parent / "codegen/codegen_src"
     A, B, C = case.plant.A, case.plant.B, case.plant.C
-    (n, m), settings = B.shape, Controller(case.library, case.config.settings()).settings
+    (n, m), settings = B.shape, case.exported.settings
     at_rest = np.block([[A - np.eye(n), B], [C, np.zeros((m, m))]])
     tables = c_tables(
         Q=C.T * settings.output_weight @ C,

@@ -3,13 +3,7 @@
 
 static deepc_state state;
 
-void control_init(void)
-{
-    deepc_init(&state);
-#ifdef CAP
-    state.max_iterations = CAP;
-#endif
-}
+void control_init(void) { deepc_init(&state); }
 
 int control(const float *x, const float *y, const float *reference, float *u)
 {

@@ -24,7 +24,9 @@ int control(const float *x, const float *y, const float *reference, float *u)
 {
     OSQPFloat lower[DEEPC_ROWS], upper[DEEPC_ROWS];
     (void)x;
-    record(&state, y, 0);
+    deepc_begin_tick(&state, y, 0);
+    record(&state);
+    state.ticks = state.measurements = 0;
     fill_parameters(&state, reference);
     for (int row = 0; row < DEEPC_ROWS; row++) {
         state.optimum[row] = dot(gain[row], state.x, DEEPC_PARAMETERS);

@@ -107,11 +107,17 @@ def _run(command: Sequence[str | Path], folder: Path, data: bytes = b"") -> byte
 
 
 def _replay(program: Path, tables: Tables, trial: Trial) -> tuple[Array, Array, Array]:
-    """Return the status, the iterations and the command of each tick, from Python's own window."""
-    applied = np.where(trial.is_first[:, None], np.nan, np.roll(trial.u, 1, axis=0))
-    given = np.c_[trial.is_first, np.zeros(len(applied)), applied, trial.measured, trial.reference]
-    answer = _run([program], program.parent, given.astype(tables.real).tobytes())
-    ticks = np.frombuffer(answer, tables.real).reshape(len(given), -1).astype(np.float64)
+    """Return the status, the iterations and the command of each sample, from Python's own window.
+
+    Only a sample's first tick is given a measurement.
+    """
+    samples, period = len(trial.u), tables.period
+    applied = np.where(trial.is_first[:, None], trial.start, np.roll(trial.u, 1, axis=0))
+    first = np.c_[trial.is_first, np.zeros(samples), applied, trial.measured, trial.reference]
+    later = np.c_[np.zeros((samples, 2)), trial.u, np.nan * trial.measured, trial.reference]
+    given = np.stack([first, *[later] * (period - 1)], axis=1).astype(tables.real)
+    answer = _run([program], program.parent, given.tobytes())
+    ticks = np.frombuffer(answer, tables.real).reshape(samples, period, -1)[:, 0].astype(float)
     return ticks[:, 0], ticks[:, 1], ticks[:, 3:]
 
 

@@ -4,19 +4,20 @@ from __future__ import annotations
 
 import textwrap
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 
 from deepc_ros.config import Config, Signal
 from deepc_ros.control.controller import Controller
-from deepc_ros.errors import ConfigError, DeepcError
+from deepc_ros.errors import ConfigError
 from deepc_ros.export.check import check
-from deepc_ros.export.source import check_prefix, quoted, render
+from deepc_ros.export.folder import Folder, library_files
+from deepc_ros.export.source import check_prefix, quoted, render, signal_lines
 from deepc_ros.export.tables import LARGEST, Real, Tables, make_tables, signal_order
 from deepc_ros.export.trial import AGREEMENT, run_trial
-from deepc_ros.files import write_safely
+from deepc_ros.export.watch_tables import waits, watch_tables
 from deepc_ros.library.library import Library
 
 _COARSEST_MEASUREMENT = 0.05  # The step between two numbers, as a share of a signal's spread ...
@@ -31,27 +32,24 @@ class Firmware:
         files: Each file's text, by its name.
         checked: What was compared with Python, and how near it was.
         duties: What this config has a node do, and the C code leaves to its caller.
+        starters: The manifests and the example, which are written only where there are none.
     """
 
     files: dict[str, str]
     tables: Tables
     checked: str
     duties: list[str]
+    starters: dict[str, str] = field(default_factory=dict)
 
     def write(self, folder: Path) -> list[Path]:
         """Write the files that differ. Return where those that they replace were kept."""
-        paths = {folder.expanduser() / name: text for name, text in self.files.items()}
-        for path in paths:
-            if path.is_dir():
-                raise DeepcError(f"Cannot write {path}: it is a folder. Give another prefix.")
-        kept = [write_safely(path, text) for path, text in paths.items() if not _has(path, text)]
-        return list(filter(None, kept))
+        return Folder(self.files, self.starters).write(folder)
 
 
 def make_firmware(
     library: Library, config: Config, prefix: str = "deepc", double: bool = False
 ) -> Firmware:
-    """Return the C source of `Controller(library, config.settings())`. Write nothing.
+    """Return the C source of `Controller(library, config.settings_for(library))`. Write nothing.
 
     Raises:
         ConfigError: Something in the config cannot be exported.
@@ -63,13 +61,17 @@ def make_firmware(
     config.check_fit_for_control(library)
     if reasons := list(_refusals(library, config, real)):
         raise ConfigError(" ".join(reasons))
-    even = tuple(limit.even() for limit in library.quirks.limits)
-    library = replace(library, quirks=replace(library.quirks, limits=even))
-    controller = Controller(library, config.settings(real_time=False), config["control.solver"])
+    settings = config.settings_for(library, real_time=False)
+    controller = Controller(library, settings, config["control.solver"])
     tables = make_tables(controller, config.safe, real)
     trial, duties = run_trial(controller, real), list(_duties(config, prefix))
-    files = render(tables, trial, config.dt, list(_comment(config, duties)), prefix)
-    return Firmware(files, tables, check(library, tables, trial, files, prefix), duties)
+    watch = watch_tables(config, controller, tables)
+    patience = library.period * (1 + max(waits(config, library)))
+    files = render(
+        tables, trial, config.dt, list(_comment(config, duties)), prefix, watch, patience
+    )
+    checked = check(library, tables, trial, files, prefix)
+    return Firmware(files, tables, checked, duties, library_files(prefix, "control"))
 
 
 def _refusals(library: Library, config: Config, real: Real) -> Iterator[str]:
@@ -128,7 +130,7 @@ def _duties(config: Config, prefix: str) -> Iterator[str]:
             )
         ]
 
-    yield "Supervision, timeouts and the emergency stop are the firmware's job."
+    yield "Timeouts, the emergency stop and the answer to an alarm are the firmware's job."
     if angles := [signal for signal in config.measured if signal.angle]:
         yield (
             f"Unwrap the angles {names(angles)}, so that they never jump by 2 pi, and give each "
@@ -150,17 +152,6 @@ def _duties(config: Config, prefix: str) -> Iterator[str]:
 
 def _comment(config: Config, duties: list[str]) -> Iterator[str]:
     """Yield the lines that say in the header which signal is where, and what is left to do."""
-    for array, signals in ("u", config.inputs), ("y", config.outputs), ("d", config.disturbances):
-        for i, signal in enumerate(signals):
-            limits = f", from {signal.min:.9g} to {signal.max:.9g}"
-            is_limited = np.isfinite([signal.min, signal.max]).any()
-            yield f"{array}[{i}]  {quoted(signal.name)}{limits if is_limited else ''}"
+    yield from signal_lines(config)
     for duty in duties:
         yield from ("", *textwrap.wrap(duty, 96))
-
-
-def _has(path: Path, text: str) -> bool:
-    try:
-        return path.is_file() and path.read_bytes() == text.encode()
-    except OSError:
-        return False

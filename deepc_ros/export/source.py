@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 import re
-import textwrap
 import zlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
 
-from deepc_ros.arrays import Array
+from deepc_ros.config import Config
 from deepc_ros.errors import ConfigError
-from deepc_ros.export.tables import Real, Tables, rounded
+from deepc_ros.export import work
+from deepc_ros.export.literals import array, braced, defines, matrix, number, numbers, structs
+from deepc_ros.export.tables import Real, Tables, in_blocks
 from deepc_ros.export.trial import AGREEMENT, Trial
 
 _SELF_TEST_TICKS = 48
@@ -37,40 +38,71 @@ def check_prefix(prefix: str) -> None:
 
 
 def packaged(name: str, prefix: str) -> str:
-    """Return a file of `c/`, with `prefix` in its public names."""
-    text = (Path(__file__).with_name("c") / name).read_text(encoding="ascii")
+    """Return a file of `c/`, with the parts that it includes, and `prefix` in its public names."""
+
+    def read(file: str) -> str:
+        return (Path(__file__).with_name("c") / file).read_text(encoding="ascii")
+
+    text = re.sub(r'#include "(\w+\.c)"\n', lambda part: read(part[1]), read(name))
     return re.sub("deepc|DEEPC", lambda old: prefix if old[0].islower() else prefix.upper(), text)
 
 
 def render(
-    tables: Tables, trial: Trial, dt: float, comment: Sequence[str], prefix: str
+    tables: Tables,
+    trial: Trial,
+    dt: float,
+    comment: Sequence[str],
+    prefix: str,
+    watch: str = "",
+    patience: int = 0,
 ) -> dict[str, str]:
-    """Return each file's text by its name. The lines of `comment` go into the header."""
-    macro, numbers = prefix.upper(), _tables(tables)
-    stamp = f"0x{zlib.crc32(numbers.encode()):08x}UL"
+    """Return each file's text by its name. The lines of `comment` go into the header.
+
+    `watch` has the supervisor's tables, and `patience` is the ticks that it may leave out.
+    """
+    macro, own, ahead = prefix.upper(), _tables(tables), _preview(tables)
+    whole = f"{_sizes(tables)}{own}{watch}"
+    stamp = f"0x{zlib.crc32(whole.encode()):08x}UL"
     guard = (
         f"#if {macro}_STAMP != {stamp}\n"
         f'#error "{prefix}.h is from another export. Copy all of its files together."\n#endif\n\n'
     )
     sizes = [
-        "/* Written by `deepc export`. Export again instead of editing it.",
-        *(f" * {line}".rstrip() for line in ("", *comment)),
-        " */",
+        written_by("`deepc export`", comment),
         f"typedef {'float' if tables.real is np.float32 else 'double'} {prefix}_real;",
         "",
-        f"#define {macro}_PERIOD {_number(dt, tables.real)} /* Seconds between steps. */",
-        *(f"#define {macro}_{name} {value}" for name, value in _sizes(tables).items()),
-        f"#define {macro}_STAMP {stamp}",
+        f"#define {macro}_PERIOD {number(dt, tables.real)} /* Seconds between steps. */",
+        f"#define {macro}_PATIENCE {patience}L /* Stop after more bad steps in a row. */",
+        defines(_sizes(tables) | {"STAMP": stamp}, f"{macro}_"),
     ]
     parts = {
         ".h": ("/* @sizes */", "\n".join(sizes)),
-        ".c": ("/* @tables */", guard + numbers),
+        ".c": ("/* @tables */", guard + own),
         "_self_test.c": ("/* @vectors */", guard + _vectors(trial, tables.real, prefix)),
+        **({"_supervisor.c": ("/* @tables */", guard + watch)} if watch else {}),
+        "_preview.c": ("/* @tables */", guard + ahead),
     }
     return {
         prefix + ending: packaged("deepc" + ending, prefix).replace(mark, text)
         for ending, (mark, text) in parts.items()
     }
+
+
+def written_by(command: str, comment: Sequence[str]) -> str:
+    """Return the comment that begins a header's own part."""
+    lines = (f" * {line}".rstrip() for line in ("", *comment))
+    return "\n".join(
+        [f"/* Written by {command}. Export again instead of editing it.", *lines, " */"]
+    )
+
+
+def signal_lines(config: Config) -> Iterator[str]:
+    """Yield the lines that say in a header which signal is where."""
+    for letter, signals in ("u", config.inputs), ("y", config.outputs), ("d", config.disturbances):
+        for i, signal in enumerate(signals):
+            limits = f", from {signal.min:.9g} to {signal.max:.9g}"
+            is_limited = np.isfinite([signal.min, signal.max]).any()
+            yield f"{letter}[{i}]  {quoted(signal.name)}{limits if is_limited else ''}"
 
 
 def quoted(name: str) -> str:
@@ -82,13 +114,15 @@ def _escape(character: re.Match[str]) -> str:
     return f"<U+{ord(character[0]):04X}>"
 
 
-def _sizes(tables: Tables) -> dict[str, int]:
+def _sizes(tables: Tables) -> dict[str, object]:
     return {
         "INPUTS": tables.m,
         "OUTPUTS": tables.p,
         "DISTURBANCES": tables.q,
         "HORIZON": tables.horizon,
+        "TICKS_PER_SAMPLE": tables.period,
         "MAX_ITERATIONS": tables.max_iterations,
+        "POINTS": len(tables.points),
         "WINDOW": tables.window,
         "PARAMETERS": tables.gain.shape[1],
         "ROWS": len(tables.rows),
@@ -99,26 +133,44 @@ def _sizes(tables: Tables) -> dict[str, int]:
 
 def _tables(tables: Tables) -> str:
     real, widths = tables.real, [len(row) for row in tables.sensitivity]
-    inputs = (
-        f"{{{_numbers(row, real)}, {holds:d}}}"
-        for row, holds in zip(tables.inputs, tables.holds, strict=True)
-    )
     rows = (
-        f"{{{_numbers(row[:3], real)}, {_braced(row[3:], real)}, {end - width}, {width}}}"
+        f"{{{numbers(row[:3], real)}, {braced(row[3:], real)}, {end - width}, {width}}}"
         for row, width, end in zip(tables.rows, widths, np.cumsum(widths), strict=True)
     )
-    gain = (_braced(row, real) for row in tables.gain)
+    constants = {
+        "HAS_SLACKS": f"{tables.has_slacks:d} /* Whether any output is limited. */",
+        "MAY_SOFTEN": f"{tables.may_soften:d} /* Whether any such limit is hard. */",
+        "HAS_OWN_LIMITS": tables.has_own_limits,
+        "TOLERANCE": number(tables.tolerance, real),
+        "PAST": tables.past,
+        "WIDTH": f"{tables.width} /* The entries of S. */",
+    }
+    own = tables.own_limits
     return "\n\n".join(
         [
-            f"#define HAS_SLACKS {tables.has_slacks:d} /* Whether any output is limited. */\n"
-            f"#define MAY_SOFTEN {tables.may_soften:d} /* Whether any such limit is hard. */\n"
-            f"#define TOLERANCE {_number(tables.tolerance, real)}",
-            _array("Signal signals[]", (_braced(row, real) for row in tables.signals)),
-            _array("Input inputs[]", inputs),
-            _array("Row rows[]", rows),
-            "/* K */\n" + _array(f"real gain[][{tables.gain.shape[1]}]", gain),
+            defines(constants),
+            defines({f"{name}_WORK": price for name, price in work.prices(tables).items()}),
+            array("int points[]", [", ".join(map(str, tables.points))]),
+            array("Signal signals[]", (braced(row, real) for row in tables.signals)),
+            structs("Input inputs[]", tables.inputs, np.c_[tables.holds], real),
+            structs("OwnLimit own_limits[]", own[:, :-1], own[:, -1:], real),
+            array("Row rows[]", rows),
+            "/* K */\n" + matrix("gain", tables.gain, real),
             "/* S */\n"
-            + _array("real sensitivity[]", (_numbers(row, real) for row in tables.sensitivity)),
+            + array("real sensitivity[]", (numbers(row, real) for row in tables.sensitivity)),
+        ]
+    )
+
+
+def _preview(tables: Tables) -> str:
+    tracked, real = tables.tracked, tables.real
+    scale = tables.signals[tables.m + tracked, 1:]
+    columns = tables.ahead.T[tracked].reshape(-1, len(tables.rows))
+    return "\n\n".join(
+        [
+            defines({"TRACKED": len(tracked)}),
+            structs("Tracked tracked[]", scale, np.c_[tracked], real),
+            "/* G */\n" + matrix("preview_gain", [in_blocks(each) for each in columns], real),
         ]
     )
 
@@ -126,35 +178,13 @@ def _tables(tables: Tables) -> str:
 def _vectors(trial: Trial, real: Real, prefix: str) -> str:
     columns = trial.measured, trial.reference, trial.u
     ticks = (
-        f"{{{trial.is_first[k]:d}, {', '.join(_braced(column[k], real) for column in columns)}}}"
+        f"{{{trial.is_first[k]:d}, {', '.join(braced(column[k], real) for column in columns)}}}"
         for k in range(_SELF_TEST_TICKS)
     )
-    tolerance = _array(f"{prefix}_real tolerance[]", [_numbers(AGREEMENT * trial.span, real)])
-    return f"{tolerance}\n\n{_array('Tick ticks[]', ticks)}"
-
-
-def _array(declaration: str, items: Iterable[str]) -> str:
-    lines = (
-        textwrap.fill(
-            f"{item},",
-            100,
-            initial_indent=" " * 4,
-            subsequent_indent=" " * 5,
-            break_on_hyphens=False,
-        )
-        for item in items
+    return "\n\n".join(
+        [
+            array(f"{prefix}_real tolerance[]", [numbers(AGREEMENT * trial.span, real)]),
+            array(f"{prefix}_real start[]", [numbers(trial.start, real)]),
+            array("Tick ticks[]", ticks),
+        ]
     )
-    return "\n".join([f"static const {declaration} = {{", *lines, "};"])
-
-
-def _braced(values: Array, real: Real) -> str:
-    return f"{{{_numbers(values, real)}}}"
-
-
-def _numbers(values: Array, real: Real) -> str:
-    return ", ".join(_number(value, real) for value in rounded(values, real).tolist())
-
-
-def _number(value: float, real: Real) -> str:
-    """Return a literal that reads back as just this number."""
-    return f"{real(value)!s}f" if real is np.float32 else repr(value)

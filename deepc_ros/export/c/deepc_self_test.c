@@ -13,10 +13,19 @@ typedef struct {
 static int agrees(deepc_state *state, const Tick *tick)
 {
     deepc_real u[M];
-    if (tick->is_first) deepc_init(state);
+    if (tick->is_first) {
+        deepc_init(state);
+        deepc_applied(state, start);
+    }
     if (deepc_step(state, tick->measured, tick->reference, tick->measured + P, u)) return 0;
-    for (int i = 0; i < M; i++)
-        if (!(u[i] - tick->u[i] <= tolerance[i] && tick->u[i] - u[i] <= tolerance[i])) return 0;
+    for (int i = 0; i < M; i++) {
+        const deepc_real miss = (DEEPC_TICKS_PER_SAMPLE > 1 ? state->level[i] : u[i]) - tick->u[i];
+        if (!(miss <= tolerance[i] && -miss <= tolerance[i])) return 0;
+    }
+    for (int held = 1; held < DEEPC_TICKS_PER_SAMPLE; held++) {
+        deepc_applied(state, tick->u);
+        deepc_step(state, NULL, tick->reference, NULL, u);
+    }
     return deepc_applied(state, tick->u) == 0;
 }
 

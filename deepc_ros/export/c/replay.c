@@ -4,6 +4,7 @@
  * and writes                 status, iterations, softened, u (m)
  *
  * All are of type deepc_real. An `applied` of NaN, or a `max_iterations` of 0, changes nothing.
+ * If a sample has several ticks, u is the plan's input for the whole sample.
  */
 #include <stdio.h>
 
@@ -21,6 +22,7 @@ int main(void)
         if (in[1] > 0) state.max_iterations = (int)in[1];
         deepc_applied(&state, applied);
         out[0] = (deepc_real)deepc_step(&state, y, reference, d, out + 3);
+        for (int i = 0; DEEPC_TICKS_PER_SAMPLE > 1 && i < M; i++) out[3 + i] = state.level[i];
         out[1] = (deepc_real)state.iterations;
         out[2] = (deepc_real)state.softened;
         if (fwrite(out, sizeof out, 1, stdout) != 1 || fflush(stdout)) return 1;
