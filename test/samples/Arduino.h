@@ -1,0 +1,18 @@
+// What the exported sketches use of Arduino's core, for a test on this computer.
+#include <cmath>
+#include <cstdio>
+
+static unsigned long microseconds;
+static int keys = 1;  // That have been sent, and not read.
+
+inline unsigned long micros() { return microseconds += 4; }
+inline void delay(unsigned long milliseconds) { microseconds += 1000 * milliseconds; }
+
+static struct {
+    void begin(long) {}
+    int read() { return keys ? keys-- : -1; }
+    void print(char letter) { std::putchar(letter); }
+    void print(unsigned long value) { std::printf("%lu", value); }
+    void print(float value, int decimals = 2) { std::printf("%.*f", decimals, (double)value); }
+    void println(const char *text = "") { std::printf("%s\r\n", text); }
+} Serial;
