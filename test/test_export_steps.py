@@ -21,7 +21,7 @@ from benchmarks.embedded import courses, emulator
 from deepc_ros import Controller, Library, Recording
 from deepc_ros.library.own_limits import OwnLimit
 from deepc_ros.library.quirks import Quirks
-from deepc_ros.runtime.planning.period import Period
+from deepc_ros.runtime.planning.sample_ticks import Period
 from deepc_ros.runtime.sending.acting import Acting
 
 pytestmark = [needs_compilers, pytest.mark.slow]

@@ -78,6 +78,12 @@ def test_a_reference_at_rest_gives_exactly_the_safe_command(start):
     )
 
 
+def test_a_bad_reference_or_a_missing_measurement_ends_no_rest(start):
+    bench = Bench(start())
+    bench.run(2, 0.0)
+    assert not bench.run(3, np.nan)[0].any() and not bench.run(3, 0.0, robots.silent)[0].any()
+
+
 def test_a_previewed_move_ends_the_rest(start):
     bench = Bench(start())
     bench.run(40, 0.0)

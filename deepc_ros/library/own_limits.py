@@ -40,10 +40,6 @@ class OwnLimit(NamedTuple):
         """The change of x in a tick with which it can surely come back to zero."""
         return self.fall if self.mirrored else min(self.rise, self.fall)
 
-    def even(self) -> OwnLimit:
-        """Return the limit that is never passed either way, for a controller that cannot `run`."""
-        return self._replace(rise=min(self.rise, self.fall), fall=min(self.rise, self.fall))
-
     def run(self, commands: list[float], x: float) -> tuple[list[float], float]:
         """Return v for each command, and x after them. If x is NaN, it starts at rest."""
         low, high, rise, fall, share, mirrored = self

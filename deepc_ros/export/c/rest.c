@@ -77,6 +77,8 @@ static int begin_rest(deepc_state *s)
 static void check_rest(deepc_state *s, const real *reference)
 {
     deepc_watch *watch = &s->watch;
+    for (int j = 0; j < P; j++)
+        if (!(magnitude(reference[j]) < LARGEST)) return; /* A bad reference ends no rest. */
     if (!is_asked_to_rest(s, reference)) {
         s->at_rest = watch->is_held = 0;
     } else if (s->at_rest || watch->is_held || begin_rest(s)) {
