@@ -27,6 +27,7 @@ _FAINT = 0.8
 _SAMPLES_PER_RISE, _SAMPLES_PER_SWING = 44, 36  # Within the longest horizon, and the usual past.
 _SAMPLES_PER_ROOM = 40  # For a step of the inputs to take an output to its limit.
 _SAMPLES_PER_CLEAR_STEP = 4
+_STRETCH = 4  # The most by which a large room lengthens the period.
 _DONE = 0.8  # A rise or a fall counts as done at this share.
 _RESOLVED = 4  # A response that takes fewer steps is measured again with shorter ones.
 _TRUSTED, _MOST_TRUSTED = 10, 4096  # Steps, for a model that is only just clear, and an exact one.
@@ -135,14 +136,17 @@ def _suitable_period(models: list[Arx], amplitudes: Array, room: float) -> tuple
     widest = max(models, key=lambda model: model.step * _trusted(model))
     finer = [model for model in reversed(models) if model.step <= widest.step]
     ticks, swings = _response_ticks(finer, amplitudes, slope=False)
-    if not ticks:  # An integrator's step response does not settle, but its slope does.
+    if integrates := not ticks:  # Its step response does not settle, but the slope may.
         ticks, swings = _response_ticks(finer, amplitudes, slope=True)
     by_response = ticks / (_SAMPLES_PER_SWING if swings else _SAMPLES_PER_RISE)
     by_noise = models[0].step / (_SAMPLES_PER_CLEAR_STEP if ticks else 1)
     moved = np.abs(_step_response(widest, amplitudes))
     by_room = widest.step * _first(moved, room) / _SAMPLES_PER_ROOM
+    period = max(by_response, by_noise)
+    if integrates and by_room < math.inf:  # A recording should cover a good part of the room.
+        period = max(period, min(by_room / 2, _STRETCH * period))
     # In a small room a lag may pass for an integrator, but a swing must fit in the windows.
-    return max(min(max(by_response, by_noise), by_room), by_response * swings), swings
+    return max(min(period, by_room), by_response * swings), swings
 
 
 def _trusted(model: Arx) -> int:
