@@ -90,7 +90,8 @@ class _Search:
             share = max(math.exp(min(logs[2], 0)), _LEAST_SHARE)
             return OwnLimit(even.low, even.high, rise, fall, share, mirrored)
 
-        steps, shares = np.log(_STEPS[:_UNEVEN]), {0.0, math.log(even.share)}
+        stride = 1 if even.step < math.inf else 2  # With no sign of a limit, a coarse look will do.
+        steps, shares = np.log(_STEPS[:_UNEVEN:stride]), {0.0, math.log(even.share)}
         grid = [(*pair, share) for pair in itertools.permutations(steps, 2) for share in shares]
         found = self._refined(made, grid, even, _STRIDE)
         if found == even:
@@ -117,7 +118,16 @@ class _Search:
         without = capped(math.copysign(math.inf, end - other))
         found = self._refined(made, [(depth,) for depth in _CAPS], without, _CAP_STRIDE)
         cap, acting = found.high if end > other else found.low, self._acting(found)
-        return without, found if np.mean(acting == cap) >= _AT_CAP else without
+        shows = np.mean(acting == cap) >= _AT_CAP and self._recurs(acting, self._acting(without))
+        return without, found if shows else without
+
+    def _recurs(self, capped: Array, free: Array) -> bool:
+        """Say whether a cap fits better without any one visit to it. A glitch may explain one."""
+        cut = capped != free
+        visit = np.cumsum(cut & ~np.r_[False, cut[:-1]])
+        but_one = [np.where(visit == i, free, capped) for i in range(1, visit[-1] + 1)]
+        usual, *others = self._costs([free, *but_one])
+        return bool(max(others, default=usual) < usual + math.log(_BETTER))
 
     def _refined(
         self,

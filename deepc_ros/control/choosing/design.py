@@ -181,7 +181,7 @@ class _Search:
     def _shorter_pasts(self, slack: float) -> list[int]:
         """Return those that still tell a load from noise. Others make supervision stop falsely."""
         own = self._pilot.past
-        pasts = [past for past in _PASTS if past < own and "past" in self._chosen]
+        pasts = [past for past in _PASTS if past < own - 1 and "past" in self._chosen]
         most = slack * _most_noise(self._cut_to(own)) if pasts else 0.0
         return [past for past in pasts if np.all(LoadObserver(self._cut_to(past)).noise <= most)]
 
