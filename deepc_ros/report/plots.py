@@ -190,7 +190,10 @@ def _grid(figure: Figure, rows: int, columns: int, height: float) -> np.ndarray:
         "hspace": above / (height - above),
     }
     axes = np.asarray(figure.subplots(rows, columns, squeeze=False, gridspec_kw=margins))
+    for axis in axes.flat:  # A label with no place measures every tick, even if it is empty.
+        axis.yaxis.set_label_coords(0, 0.5)
     for axis in axes[:-1].flat:
+        axis.xaxis.set_label_coords(0.5, 0)
         axis.tick_params(labelbottom=False)
     return axes
 
