@@ -9,7 +9,7 @@
 # diff_drive_controller needs its ~/cmd_vel and ~/odom remapped to cmd_vel and odom, and:
 #   open_loop: false                     or its odometry only repeats the command
 #   velocity_rolling_window_size: 1      or its odometry is late
-#   publish_limited_velocity: true       for its ~/cmd_vel_out, which can be your applied_from
+#   publish_limited_velocity: true       if it limits acceleration: then take its ~/cmd_vel_out for applied_from
 #
 # Put in your own limits. Collect in the open, with Nav2 running but with no goal.
 # For a base that takes a plain Twist, use that type, and the fields "linear.x" and "angular.z".

@@ -104,7 +104,7 @@ class ControllerNode(LifecycleNode, TickingNode):
             self._controller = self._loop.controller  # It may have adapted.
             self._telemetry.tick(self._loop)
             if self._action:
-                self._action.tick()
+                self._action.tick(now)
         else:
             self._bases.poll(lambda index, value: None)
             self._link.idle()

@@ -128,11 +128,11 @@ class ReferenceSources:
         self._reference.keep(index, where if home is None else home, given=home is not None)
 
 
-def read_points(message: Any, node: TickingNode) -> Points:
-    """Return what a JointTrajectory says, with its times counted from now."""
+def read_points(message: Any, node: TickingNode, wait: float = 0.0) -> Points:
+    """Return what a JointTrajectory says, for a start in `wait` seconds."""
     times = np.array([seconds(point.time_from_start) for point in message.points])
     if start := seconds(message.header.stamp):  # Zero means now.
-        times += start - 1e-9 * node.get_clock().now().nanoseconds
+        times += start - wait - 1e-9 * node.get_clock().now().nanoseconds
     arrays = {}
     for name in _ARRAYS:
         if all(len(getattr(point, name)) == len(message.joint_names) for point in message.points):

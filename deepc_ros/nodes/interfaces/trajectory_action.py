@@ -34,6 +34,7 @@ class TrajectoryAction:
         self._goal: Goal | None = None  # The one that ticks judge.
         self._open: dict[bytes, tuple[Goal, Any, Future]] = {}  # Those with no answer yet, by id.
         self._told = 0.0  # The goal's `elapsed` at the last feedback.
+        self._ticked = 0.0  # When the last tick was due.
         self._news = node.create_guard_condition(self._tell)
         self._server = ActionServer(
             node,
@@ -43,7 +44,8 @@ class TrajectoryAction:
             cancel_callback=self._cancel,
         )
 
-    def tick(self) -> None:
+    def tick(self, now: float) -> None:
+        self._ticked = now
         if (goal := self._goal) is None:
             return
         goal.judge()
@@ -54,7 +56,7 @@ class TrajectoryAction:
     def halt(self) -> None:
         if self._goal:
             self._goal.abort("The controller was deactivated or shut down.")
-            self.tick()
+            self._news.trigger()
 
     def finish(self) -> None:
         """Call this once nothing else spins the executor."""
@@ -85,7 +87,7 @@ class TrajectoryAction:
     def _start(self, handle: Any) -> Goal:
         request, message = handle.request, handle.request.trajectory
         with self._node.giving_way():
-            points = read_points(message, self._node)
+            points = read_points(message, self._node, self._until_next_tick())
             is_old = has_ended(message, points, self._node.config.timeout)
             message.points = []  # rclpy keeps the request, and the garbage collector would walk it.
             if request.multi_dof_trajectory.points:
@@ -104,6 +106,11 @@ class TrajectoryAction:
             goal.start(self._goal)
             self._goal, self._told = goal, 0.0
         return goal
+
+    def _until_next_tick(self) -> float:
+        node = self._node
+        now = 1e-9 * node.get_clock().now().nanoseconds if node.simulated_time else time.monotonic()
+        return (self._ticked - now) % node.config.dt
 
     def _cancel(self, handle: Any) -> CancelResponse:
         if entry := self._open.get(_id(handle)):
