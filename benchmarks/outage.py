@@ -70,12 +70,17 @@ def started(seed: int, library: Library) -> tuple[Joint, ControlLoop]:
     return joint, loop
 
 
-def after_outage(seed: int, library: Library, seconds: float) -> tuple[float, bool]:
-    """Return the top speed in a long move, in `rate_max`, and whether the loop stopped."""
+def after_outage(
+    seed: int, library: Library, seconds: float, goal: float = 1.0
+) -> tuple[float, bool]:
+    """Return the top speed in a long move, in `rate_max`, and whether the loop stopped.
+
+    The move is to 1, and from the start of the outage to `goal`.
+    """
     joint, loop = started(seed, library)
     joint.run(loop, 0.6, [1.0])
     joint.is_deaf = True
-    joint.run(loop, seconds)
+    joint.run(loop, seconds, [goal])
     joint.is_deaf = False
     return np.abs(np.diff(joint.run(loop, 1))).max() / joint.rate_max, loop.state == "stopped"
 
@@ -96,21 +101,22 @@ def main() -> int:
     parser.add_argument("--arms", type=int, default=40)
     options = parser.parse_args()
     libraries = {s: library_of(s) for s in range(options.first, options.first + options.arms)}
-    runs = np.array([[after_outage(*each, s) for each in libraries.items()] for s in _OUTAGES])
-    print_table(
-        "The top speed afterwards, in rate_max",
-        ("Outage, s", "Median", "Worst", "Stopped"),
-        [
-            (seconds, f"{np.median(speeds):.2f}", f"{speeds.max():.2f}", int(stops.sum()))
-            for seconds, (speeds, stops) in zip(_OUTAGES, runs.transpose(0, 2, 1), strict=True)
-        ],
-    )
+    worst = []
+    for move, goal in (("goes on", 1.0), ("turns back", -1.4)):
+        runs = [[after_outage(*each, s, goal) for each in libraries.items()] for s in _OUTAGES]
+        speeds, stops = np.transpose(runs, (2, 0, 1))
+        print_table(
+            f"The top speed afterwards, in rate_max, of a move that {move}",
+            ("Outage, s", "Median", "Worst", "Stopped"),
+            zip(_OUTAGES, np.median(speeds, 1), speeds.max(1), map(int, stops.sum(1)), strict=True),
+        )
+        worst.append(speeds.max())
     errors = [under_load(*each) for each in libraries.items()]
     print(
         f"\n- Under a load of {_LOAD} rad, {np.isnan(errors).sum()} are stopped. The worst error "
         f"of the others is {np.nanmax(errors):.4f} rad."
     )
-    return 0 if judge("The worst speed, in rate_max", runs[..., 0].max(), most=2.5) else 1
+    return 0 if judge("The worst speed, in rate_max", max(worst), most=2.5) else 1
 
 
 if __name__ == "__main__":

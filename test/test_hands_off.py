@@ -13,6 +13,7 @@ from deepc_ros.runtime.events import Kind
 
 pytestmark = pytest.mark.slow
 
+FLOAT = "std_msgs/msg/Float64"
 AXIS = {"min": -2.0, "max": 2.0, "safe": "silent", "amplitude": 0.6}
 
 
@@ -34,6 +35,7 @@ class Drone(Base):
     def apply(self, u):
         self.received = u if np.isfinite(u).all() else self.received
         self.received = self.received if self.pilot is None else np.array(self.pilot, float)
+        self.received = self.actuator(self.received)
         self.speed = self.speed + DT / self.lag * (self.received - self.speed)
         self.y = self.y + DT * self.speed
 
@@ -228,6 +230,67 @@ def test_a_base_that_is_to_rest_does_not_fight_a_joystick():
     assert not np.any(run.sent) and run.loop.state == "running"
 
 
+@pytest.mark.parametrize("cut", [lambda u: np.clip(u, -0.5, 0.5), lambda u: 0.7 * u])
+def test_a_limit_downstream_is_no_other_master(cut):
+    applied = {f"signals.{name}.applied_from.topic": "out" for name in ("vx", "vy")}
+    run = Run(Drone, [0, 0], applied)
+    run.go(DT, [5, 0], applied=True)
+    assert run.fault(20, applied=True, actuator=cut)[-1] == pytest.approx([5, 0], abs=0.05)
+
+
+class Oven(Base):
+    """So slow that its library takes it for an integrator."""
+
+    parameters = {  # noqa: RUF012
+        "rate": 1 / DT,
+        "inputs": ["power"],
+        "outputs": ["heat"],
+        **signal("power", "power", FLOAT, "data", min=0.0, max=1.0, safe=0.0, centre=0.5),
+        **signal("heat", "heat", FLOAT, "data"),
+    }
+    heat = 50.0
+
+    def measure(self):
+        return [self.heat + self.rng.normal(0, 0.002)]
+
+    def apply(self, u):
+        self.heat += DT / 200 * (100 * u[0] - self.heat)
+
+
+def test_a_slow_oven_that_cools_in_a_pause_keeps_its_setpoint():
+    run = Run(Oven, [50.0])
+    run.loop.paused = True
+    run.go(10)
+    assert run.robot.heat < 48 and not dropped(run)
+    run.go(15)
+    assert run.robot.heat == pytest.approx(50, abs=0.05)
+
+
+@pytest.mark.parametrize("how", ["stop", "exit"])
+def test_a_silent_joint_that_is_blocked_is_not_left_pushing(how):
+    run = Run(Arm, POSE, silenced(Arm))
+    blocked = run.robot.y
+    while run.loop.state != "stopped" if how == "stop" else not any(run.loop.supervisor.wound_up()):
+        run.fault(DT, POSE + 0.5, actuator=run.robot.limp)
+    if how == "stop":
+        run.fault(2, actuator=run.robot.limp)
+        assert np.isnan(run.sent[-20:]).all()
+    else:
+        run.sent.append(run.loop.leave())
+    last = next(u for u in reversed(run.sent) if np.isfinite(u).all())
+    assert np.abs(last - blocked).min() < 0.002
+
+
+def test_a_silent_joint_that_was_moved_a_little_starts_where_it_is():
+    run = Run(Arm, POSE, silenced(Arm))
+    run.loop.paused = True
+    run.fault(1, actuator=lambda u: POSE + 0.04)
+    run.fault(1, actuator=run.robot.limp)
+    run.loop.paused = False
+    run.go(DT)
+    assert run.sent[-1] == pytest.approx(POSE + 0.04, abs=0.013)
+
+
 PX4 = {"signals.drive.type": "px4_msgs/msg/TrajectorySetpoint", "signals.drive.field": "yawspeed"}
 JOINT = {
     "signals.drive.type": "trajectory_msgs/msg/JointTrajectory",
@@ -243,7 +306,8 @@ FLAG = {"safety.enable_from.topic": "mode"}
     [
         (PX4 | FLAG, 0.0, "fight the pilot"),
         (PX4, "silent", "fight the pilot"),
-        (PX4 | FLAG, "silent", None),
+        (PX4 | FLAG, "silent", "from its pilot"),
+        (PX4 | FLAG | {"safety.enable_topic": "enable"}, "silent", None),
         (JOINT, "hold", "reports success"),
         (JOINT, "silent", None),
         (ARRAY, "silent", "for ever"),

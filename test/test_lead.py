@@ -11,9 +11,9 @@ pytestmark = [pytest.mark.slow, pytest.mark.parametrize("seed", [1, 3, 11, 16])]
 library_of = functools.cache(outage.library_of)
 
 
-@pytest.mark.parametrize("seconds", [0.12, 0.28])
-def test_after_an_outage_the_joint_does_not_jump_and_control_goes_on(seed, seconds):
-    speed, stopped = outage.after_outage(seed, library_of(seed), seconds)
+@pytest.mark.parametrize(("seconds", "goal"), [(0.12, 1.0), (0.28, 1.0), (0.28, -1.4)])
+def test_after_an_outage_the_joint_does_not_jump_and_control_goes_on(seed, seconds, goal):
+    speed, stopped = outage.after_outage(seed, library_of(seed), seconds, goal)
     assert 1 < speed <= 2.5 and not stopped
 
 

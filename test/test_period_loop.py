@@ -8,10 +8,12 @@ import pytest
 from robots import Bench, Lag, config, not_a_number, silent
 
 from deepc_ros import CollectionLoop, Controller, ControlLoop
+from deepc_ros.runtime.events import Kind
 from deepc_ros.runtime.planning.trajectory import Trajectory
 
 pytestmark = pytest.mark.slow
 
+LEAP = Kind.LEAP_BELIEVED
 RATE, PERIOD = 400.0, 10
 FAST = {"rate": RATE, "library.period": PERIOD, "collect.hold": [10, 120], "collect.samples": 6000}
 SERVO = {"safe": "hold", "start": "speed", "rate_max": 0.001, "amplitude": 0.1}
@@ -115,6 +117,17 @@ def test_solves_that_keep_failing_stop_it_but_one_does_not(monkeypatch):
     monkeypatch.setattr(bench.loop._planner, "_deadline", 0.0)
     bench.run(6 * PERIOD)
     assert bench.states[-1] == "stopped"
+
+
+@pytest.mark.parametrize("phase", [2, 5, 8])
+def test_a_leap_within_a_sample_is_seen_whole(phase):
+    bench, leaps = running({"safety.supervise": False}), []
+    bench.run(phase)
+    for _ in range(10 * PERIOD):
+        bench.run(1, lambda y: y + 0.2)
+        leaps += [each.details for each in bench.loop.last_tick.events if each.kind is LEAP]
+    [leap] = leaps
+    assert leap["after"] - leap["before"] == pytest.approx(0.2, abs=0.005)
 
 
 def test_a_dead_motor_stops_it():

@@ -33,6 +33,11 @@ def _other_masters(values: Mapping[str, Any], signal: Signal) -> Iterator[str]:
                 "fight the pilot, and keep the drone from landing and disarming. Give each input "
                 'safe: "silent", and set safety.enable_from, as px4_offboard.yaml does.'
             )
+        elif not values["safety.enable_topic"]:
+            yield (
+                "The heartbeat begins as soon as this node starts. If PX4 still intends Offboard "
+                "mode, that takes the drone from its pilot. Set safety.enable_topic."
+            )
     elif signal.type == TRAJECTORY and not signal.silent:
         yield (
             f"Each message on {signal.topic} replaces the trajectory controller's goal, also in a "

@@ -17,7 +17,7 @@ from deepc_ros.library.library import Library
 from deepc_ros.runtime.adapting.adaptation import Adaptation
 from deepc_ros.runtime.events import Event, Kind, Response, gravest
 from deepc_ros.runtime.loop import Loop
-from deepc_ros.runtime.planning.absence import positions
+from deepc_ros.runtime.planning.absence import Positions
 from deepc_ros.runtime.planning.history import History
 from deepc_ros.runtime.planning.planner import Planner
 from deepc_ros.runtime.planning.reference import Reference
@@ -77,7 +77,8 @@ class ControlLoop(Loop):
         self.adaptation = adaptation
         deadline = config.solve_seconds(library.period) if real_time else math.inf
         self._planner = Planner(controller, self.reference, deadline)
-        self._period = Period(config, library.period) if library.period > 1 else None
+        changes = np.array(self.supervisor.leaps.sizes)[:, 1]
+        self._period = Period(config, library.period, changes) if library.period > 1 else None
         self._limiter = Acting(library.quirks.limits) if self._period else self._acting
         self._slack = (library.period - 1) * config.dt  # From a sample's first tick to its last.
         self.is_between_samples = False
@@ -85,7 +86,7 @@ class ControlLoop(Loop):
         self._renewal = Renewal(library.quirks.intervals, self._slack)
         self._rest = Rest(config, library, self.supervisor)
         self._joints = Joints(config, self._servos, library)
-        self._positions = positions(config, library, self.supervisor.observer)
+        self._positions = Positions(config, library, self.supervisor)
         self._anchored = False  # Whether the outputs with no reference have a place to stay at.
         self._has_leapt = False  # Whether a leap has stopped it, or has come since a stop.
         self._reference_timeout = config["safety.reference_timeout"]
@@ -231,7 +232,7 @@ class ControlLoop(Loop):
         if not (history.window.full or self._starts_early(y, d)):
             events.append(Event(Kind.FEW_SAMPLES))
         elif not self.paused:
-            if self._positions and not ended:
+            if self._positions.outputs and not ended:
                 events += self._drop_old_setpoints(y)
             if event := self._watch_feedback(y, d) if ended else self._plan(y, d, bool(gap)):
                 events.append(event)
@@ -239,14 +240,7 @@ class ControlLoop(Loop):
 
     def _drop_old_setpoints(self, y: Array) -> list[Event]:
         """Keep the robot where it is, if someone else has taken it there."""
-        absence, old = self.reference.absence, []
-        if self.applied.overridden:
-            absence.go_on(y)
-        if absence.is_on:
-            sizes = {i: self.supervisor.leaps.small[i] for i in self._positions}
-            old = absence.outdated(y, sizes, self.controller.library.horizon)
-        if not self.applied.overridden:
-            absence.end(y)
+        old = self.reference.absence.check(y, self._positions, self.applied.replaced)
         given = [self.config.outputs[i].name for i in old if self.reference.drop(i)]
         self._anchored &= not old
         return [Event(Kind.SETPOINT_DROPPED, names=", ".join(given))] if given else []
@@ -346,6 +340,11 @@ class ControlLoop(Loop):
             offers += [Source.FEEDBACK] * self.standby.is_possible(self.sensors)
         return offers
 
+    @property
+    def _is_wound_up(self) -> bool:
+        pushed = self.commands.holds & self.supervisor.wound_up()
+        return super()._is_wound_up or bool(pushed.any())
+
     def _command(self, source: Source, events: list[Event], measured: Array | None) -> Array:
         commands, rest = self.commands, self._rest
         if source is PLAN or source is LAST_PLAN:
@@ -383,7 +382,7 @@ class ControlLoop(Loop):
         if self.sensors.stale:  # Too long a gap to fill.
             self._history.clear()
         if tick.state in _AWAY:
-            self.reference.absence.go_on(tick.measured)
+            self.reference.absence.go_on(None if tick.measured is None else self.y)
         self.standby.note(tick)
         sample = self._as_sample(tick, self._period) if self._period else tick
         if not self.is_between_samples:

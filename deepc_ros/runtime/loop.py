@@ -139,7 +139,14 @@ class Loop(abc.ABC):
     def leave(self) -> Array:
         """Return the last command that the robot gets from this loop."""
         self._forget()
-        return self.commands.hands_off(self.commands.safe(final=True))
+        is_due = self.safety.in_charge and self._is_wound_up
+        u = self.commands.safe(final=True)
+        return u if is_due else self.commands.hands_off(u)
+
+    @property
+    def _is_wound_up(self) -> bool:
+        """Whether an input that holds would go on pushing, if it were left as it is."""
+        return self.commands.unwinding
 
     @property
     def _is_running(self) -> bool:
@@ -156,7 +163,7 @@ class Loop(abc.ABC):
     ) -> Array:
         """End a tick, as every path does: decide, command, and make the record."""
         safety = self.safety
-        safety.decide(events, offers, missed)
+        safety.decide(events, offers, missed, bool(self.commands.silent) and self._is_wound_up)
         u = self._command(safety.source, events, measured)
         decided, acting = (safety.state, safety.source, safety.reason), self._acting.of(u)
         if self.commands.silent and not safety.in_charge:

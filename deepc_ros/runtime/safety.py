@@ -44,8 +44,17 @@ class Safety:
         """Whether it stays STOPPED whatever happens."""
         return self.state is State.STOPPED and (self._for_good or not self.resume)
 
-    def decide(self, events: Sequence[Event], offers: Collection[Source], missed: int = 0) -> None:
-        """Take a tick's events, and the sources that have a command. `missed` ticks came before."""
+    def decide(
+        self,
+        events: Sequence[Event],
+        offers: Collection[Source],
+        missed: int = 0,
+        wound_up: bool = False,
+    ) -> None:
+        """Take a tick's events, and the sources that have a command. `missed` ticks came before.
+
+        A loop stays in charge while a position's command is `wound_up`, to take that back.
+        """
         if not events and self.source is PLAN and PLAN in offers:  # As at nearly every tick.
             self.missed += missed
             return
@@ -55,8 +64,11 @@ class Safety:
             self.state = state
             self.reason = "" if state is State.RUNNING else str(events[responses.index(response)])
         source = self._source(response, offers)
-        self.in_charge = source is Source.FEEDBACK or (
-            self.state in _IN_CHARGE and all(event.kind is not Kind.FINISHED for event in events)
+        has_ended = any(event.kind is Kind.FINISHED for event in events)
+        self.in_charge = (
+            (self.state in _IN_CHARGE and not has_ended)
+            or source is Source.FEEDBACK
+            or (self.in_charge and wound_up)
         )
         self.source = source if self.in_charge or not all(self._silent) else Source.NOTHING
         self.coasting = response is Response.COAST and source is not Source.SAFE

@@ -3,45 +3,60 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping
+from collections import deque
+from collections.abc import Iterable
 
 import numpy as np
 
 from deepc_ros.arrays import Array
 from deepc_ros.config import Config
-from deepc_ros.library.drift import speeds
+from deepc_ros.library.drift import main_inputs, speeds
 from deepc_ros.library.library import Library
-from deepc_ros.library.scheduled_observer import Observer
+from deepc_ros.runtime.supervision.supervisor import Supervisor
 
 _ANYWHERE = 2.0  # The largest `surprise` of an integrator. A tilt has 6 or more.
 _MOVED = 0.5  # Of a small leap. Less may be noise, sag or wind.
 
 
-def positions(config: Config, library: Library, observer: Observer) -> list[int]:
-    """Return the outputs that stay wherever they are left: a servo's, and each integrator.
+class Positions:
+    """The outputs that stay wherever they are left: a servo's, and each integrator.
 
     A speed, a temperature or a balancer's tilt is none. Its setpoint is as good after a pause.
+
+    Attributes:
+        outputs: Their indices.
+        coasting: By itself, the robot goes on as far as it came in this many samples.
     """
-    starts = [config[f"signals.{signal.name}.start"] for signal in config.inputs]
-    surprise = observer.at(np.full(len(config.measured), math.nan)).surprise()
-    stays = (speeds(library) > 0) & (surprise < _ANYWHERE)
-    return [
-        i
-        for i, signal in enumerate(config.outputs)
-        if signal.name in starts or (stays[i] and signal.rests_at is None)
-    ]
+
+    def __init__(self, config: Config, library: Library, supervisor: Supervisor) -> None:
+        starts = [config[f"signals.{signal.name}.start"] for signal in config.inputs]
+        surprise = supervisor.observer.at(np.full(len(config.measured), math.nan)).surprise()
+        # A slow lag passes for an integrator. But it is not at rest under the safe command.
+        centre, spread = (x[: library.m] for x in (library.scaling.centre, library.scaling.spread))
+        rests = np.abs(config.safe - centre) < spread
+        rests |= [signal.silent or signal.is_speed for signal in config.inputs]
+        stays = (speeds(library) > 0) & (surprise < _ANYWHERE) & rests[main_inputs(library)]
+        self.outputs = [
+            i
+            for i, signal in enumerate(config.outputs)
+            if signal.name in starts or (stays[i] and signal.rests_at is None)
+        ]
+        self.coasting, self._leaps = library.horizon // 2, supervisor.leaps
+
+    def have_left(self, y: Array, start: Array | None, end: Array | None) -> bool:
+        """Say whether any is clearly not between these two places, if they are known."""
+        if start is None or end is None:
+            return False
+        beyond = np.maximum(np.minimum(start, end) - y, y - np.maximum(start, end))
+        return any(beyond[i] > _MOVED * self._leaps.small[i] for i in self.outputs)
 
 
 class Absence:
-    """Remembers where the robot was when control ended, and when each setpoint came after that.
-
-    Attributes:
-        is_on: Whether someone else may have been in charge since the last tick under control.
-    """
+    """Remembers where the robot was when control ended, and when each setpoint came after that."""
 
     def __init__(self) -> None:
-        self.is_on = False
-        self._left: tuple[Array, Array] | None = None  # The last two samples under control.
+        self._is_on = True  # Whether someone else may have been in charge since the last plan.
+        self._path: deque[Array] = deque()  # The last samples under control.
         self._given_at: dict[int, Array | None] = {}  # None until the next measurement.
 
     def renew(self, outputs: Iterable[int]) -> None:
@@ -51,32 +66,30 @@ class Absence:
 
     def go_on(self, y: Array | None) -> None:
         """Take a tick in which the loop is not in charge, with any measurement."""
-        self.is_on = True
+        self._is_on = True
         for i, place in self._given_at.items():
             self._given_at[i] = y if place is None else place
 
-    def end(self, y: Array) -> None:
-        """Take a sample under control."""
-        self._left = y if self.is_on or not self._left else self._left[1], y
-        self.is_on = False
-        self._given_at.clear()
+    def check(self, y: Array, positions: Positions, is_replaced: bool) -> list[int]:
+        """Take a sample to plan from. Return the positions whose setpoints came before a move.
 
-    def outdated(self, y: Array, small_leaps: Mapping[int, float], coasting: int) -> list[int]:
-        """Return those of these positions whose setpoints came before any of them was moved.
-
-        The robot may have gone on by itself, at its last speed, for `coasting` samples.
+        `is_replaced` says that the robot gets someone else's commands even now.
         """
+        old = self._outdated(y, positions) if self._is_on else []
+        if is_replaced:
+            self.go_on(y)
+            return old
+        if self._is_on:
+            self._is_on, self._path = False, deque(maxlen=1 + positions.coasting)
+        self._path.append(y)
+        self._given_at.clear()
+        return old
 
-        def has_moved(start: Array | None, end: Array | None) -> bool:
-            if start is None or end is None:
-                return False
-            return any(
-                max(min(start[i], end[i]) - y[i], y[i] - max(start[i], end[i])) > _MOVED * leap
-                for i, leap in small_leaps.items()
-            )
-
-        given, left = self._given_at, self._left
-        since_left = left and has_moved(left[1], left[1] + coasting * (left[1] - left[0]))
+    def _outdated(self, y: Array, positions: Positions) -> list[int]:
+        path, given = self._path, self._given_at
+        since_control = bool(path) and positions.have_left(y, path[-1], 2 * path[-1] - path[0])
         return [
-            i for i in small_leaps if (has_moved(given[i], given[i]) if i in given else since_left)
+            i
+            for i in positions.outputs
+            if (positions.have_left(y, given[i], given[i]) if i in given else since_control)
         ]

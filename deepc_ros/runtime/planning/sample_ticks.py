@@ -9,6 +9,8 @@ import numpy as np
 from deepc_ros.arrays import Array
 from deepc_ros.config import Config
 
+_UNEVEN = 1.0  # In usual changes. No motion puts a sample's mean so far from its median.
+
 
 class Period:
     """Averages what is measured and what acts, and spreads each planned input over its ticks.
@@ -18,8 +20,10 @@ class Period:
         is_in_doubt: Whether the last sample was taken, but gave no plan to be trusted.
     """
 
-    def __init__(self, config: Config, ticks: int) -> None:
+    def __init__(self, config: Config, ticks: int, changes: Array) -> None:
+        """`changes` has each output's usual change from one sample to the next."""
         self.ticks = ticks
+        self._uneven = np.r_[_UNEVEN * changes, np.full(len(config.disturbances), math.inf)]
         is_limited = np.isfinite(config.column(config.inputs, "rate_max", math.inf))
         self._ramps = is_limited & (config.polytope("input") is None)
         self._measured: list[Array] = []
@@ -38,9 +42,16 @@ class Period:
         return self._count >= self.ticks
 
     def measure(self, values: Array) -> Array | None:
-        """Take a tick's measurement. If a sample is due, return the mean since the last."""
+        """Take a tick's measurement. If a sample is due, return the mean since the last.
+
+        A mean would spread a leap over two samples, and hide it. In that case it is the median.
+        """
         self._measured.append(values)
-        return np.asarray(np.mean(self._measured, axis=0)) if self.is_due else None
+        if not self.is_due:
+            return None
+        mean = np.mean(self._measured, axis=0)
+        median = np.sort(self._measured, axis=0)[len(self._measured) // 2]
+        return np.where(np.abs(mean - median) > self._uneven, median, mean)
 
     def close(self) -> Array | None:
         """Return the mean command of the sample that has ended: once, and if all of it was sent."""

@@ -24,6 +24,7 @@ class Commands:
         holds: Which inputs hold.
         whole: Those that are sent as whole numbers.
         silent: Those that are sent only while the loop is in charge.
+        unwinding: Whether an input that holds is on its way back to where the robot is.
     """
 
     def __init__(self, config: Config, types: Sequence[str] = ()) -> None:
@@ -36,6 +37,7 @@ class Commands:
         self._rest = self._safe  # The same, but with a place for an input that holds to go back to.
         self.holds = np.isnan(self._safe)
         self._any_holds = bool(self.holds.any())
+        self.unwinding = False
         self.set_limits(config)
         self.safe()
 
@@ -82,6 +84,8 @@ class Commands:
         self._rest[i] = value
         if math.isnan(value) or math.isnan(self.last[i]):
             self.last[i] = value
+        else:
+            self.unwinding = True
 
     def send(self, wish: Array) -> Array:
         """Return the allowed command nearest to `wish`, or the safe one if that is not finite."""
@@ -93,6 +97,7 @@ class Commands:
         if not all(map(math.isfinite, values)):
             return self.safe()
         if self._any_holds:
+            self.unwinding = False
             self._rest, wish = self._safe, np.where(np.isnan(self.last), math.nan, wish)
         return self._commit(self._within_rate(wish))
 
@@ -102,8 +107,10 @@ class Commands:
 
     def safe(self, final: bool = False) -> Array:
         """Return the safe command. An input that holds obeys `rate_max`, unless this is `final`."""
-        u = self.resting()
-        return self._commit(u if final else np.where(self.holds, self._within_rate(u), u))
+        u, before = self.resting(), self.last
+        u = self._commit(u if final else np.where(self.holds, self._within_rate(u), u))
+        self.unwinding = self.unwinding and not np.array_equal(u, before, equal_nan=True)
+        return u
 
     def hands_off(self, u: Array) -> Array:
         """Return what may be sent of `u` while the loop is not in charge."""

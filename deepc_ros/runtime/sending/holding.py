@@ -59,6 +59,7 @@ class Servo:
             for other in config.inputs
             if other.topic.lstrip("/") == signal.topic.lstrip("/")
         )
+        self._is_silent = signal.silent
         self._library, self.sag = library, 0.0
         self._value = self._level = self._leapt_from = self._found = math.nan
         self._earlier = math.nan  # The last command before it was let go, by this loop or another.
@@ -123,7 +124,9 @@ class Servo:
     def _watch(self, elapsed: float, commands: Commands) -> None:
         distance = abs(self._value - commands.resting()[self.index])
         self._nearest = min(self._nearest, distance)
-        if distance > self._nearest + self.tolerance:
+        if self._is_silent and distance > self._nearest + _UNMOVED * self.tolerance:
+            self._let_go(commands, may_follow=True)  # It is not sent, so it cannot sink.
+        elif distance > self._nearest + self.tolerance:
             # If it left as soon as it was held, it sags, and following it would let it sink.
             self._let_go(commands, may_follow=self._quiet_for >= _MOMENT)
         self._quiet_for += elapsed
@@ -147,11 +150,9 @@ class Servo:
             return Event(Kind.NOT_STEADY, name=self._name)
         if idle and (leapt or not self._may_follow):
             return Event(Kind.MOVED_AWAY, name=self._name)
-        if abs(self._earlier - self.sag - value) < _UNMOVED * self.tolerance:
-            command = self._earlier
-        else:
-            self.sag = self._recorded_sag(value)
-            command = value + self.sag
+        moved = abs(self._earlier - self.sag - value)
+        self.sag = self.sag if moved < self.tolerance else self._recorded_sag(value)
+        command = self._earlier if moved < _UNMOVED * self.tolerance else value + self.sag
         commands.hold_at(self.index, commands.nearest(self.index, command))
         self._started = self._trusted = True
         self._found = value

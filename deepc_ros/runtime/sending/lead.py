@@ -10,6 +10,8 @@ So the lead is kept within `_FASTEST` x `rate_max` / h, beyond what a delay and 
 from __future__ import annotations
 
 import math
+import operator
+from collections import deque
 
 import numpy as np
 
@@ -34,34 +36,40 @@ class Lead:
         self._servo, self._rate_max, self._dt = servo, rate_max, library.dt
         self._room = _FASTEST * rate_max / max(speeds.max(), 1e-9)
         self._gives_way = max(_OF_TOLERANCE * servo.tolerance, _OF_ROOM * self._room)
-        self._delay = int(speeds.argmax())
-        # The samples by which the joint follows a ramp.
-        self._lag = 1 + max(0.0, float(np.sum(1 - response / max(response[-1], 1e-9))))
+        intervals = library.quirks.intervals  # A slow sensor's value may be that old.
+        self._interval = math.ceil(intervals[servo.output]) if intervals else 1
+        self._delay = int(speeds.argmax()) + (self._interval - 1) / 2
+        # How much of each of the last changes of the command is still to show in the joint.
+        self._pending = (1 - response / max(response[-1], 1e-9)).tolist()
         self.restart()
 
     def restart(self) -> None:
-        self._place = self._furthest = self._sag = math.nan
+        self._places: deque[float] = deque(maxlen=1 + self._interval)  # The newest first,
+        self._changes: deque[float] = deque(maxlen=len(self._pending))  # as of the command.
+        self._furthest = self._sag = self._last = math.nan
         self._behind_for = self._way = 0.0
 
     def bounded(self, wish: float, last: float, y: float) -> float:
         """Return the command nearest to `wish`, for a joint at `y` under the command `last`."""
-        place = y + self._servo.sag
-        if math.isnan(self._place):
-            self._place, self._sag = place, last - place
-        way, speed, self._place = math.copysign(1.0, wish - place), place - self._place, place
+        place, places = y + self._servo.sag, self._places
+        if not places:
+            self._sag, self._last = last - place, last
+        places.appendleft(place)
+        self._changes.appendleft(last - self._last)
+        self._last, way = last, math.copysign(1.0, wish - place)
         # The lead counts from the furthest that the joint has come, or it would follow it down.
         if way != self._way:
-            self._furthest, self._way = place - speed, way
+            self._furthest, self._way = places[-1], way
         fallen = way * (self._furthest - place)
         if fallen > self._gives_way:
             self._sag = wish - place
         if not 0 < fallen <= self._gives_way:
             self._furthest = place
-        on_its_way = self._delay * min(max(way * speed, 0.0), self._rate_max)
-        most = self._room + on_its_way + max(way * self._sag, 0.0)
+        speed = min(max(way * (place - places[-1]) / self._interval, 0.0), self._rate_max)
+        most = self._room + self._delay * speed + max(way * self._sag, 0.0)
         is_behind = way * (wish - self._furthest) > most
         self._behind_for = self._behind_for + self._dt if is_behind else 0.0
         if not 0 < self._behind_for < _OUTAGE:
-            unexplained = last - place - self._lag * speed
+            unexplained = last - place - sum(map(operator.mul, self._pending, self._changes))
             self._sag += (unexplained - self._sag) * min(1.0, self._dt / _LEARNING)
         return self._furthest + way * most if is_behind else wish

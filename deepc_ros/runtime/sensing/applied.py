@@ -27,13 +27,14 @@ class Applied:
         ages: Seconds since each one's last value.
         ignored: Whether the robot neither got a recent command, nor a step towards the last one.
         overridden: Whether that has gone on for several ticks.
+        replaced: Whether it is more than a limit or a stop, which only cut a command back.
     """
 
     def __init__(self, config: Config) -> None:
         self._inputs = [i for i, source in enumerate(config.applied) if source]
         self.signals = tuple(filter(None, config.applied))
         self.ages = [math.inf] * len(self.signals)
-        self.ignored = self.overridden = False
+        self.ignored = self.overridden = self.replaced = False
         self._values, self._fresh = [math.nan] * len(self.signals), [False] * len(self.signals)
         self._safe = config.safe
         self._near = _NEAR * np.array(config.input_spans)
@@ -64,4 +65,8 @@ class Applied:
         self._ignored = np.where(arrived | approaching, 0, self._ignored + 1)
         self._earlier, ticks = u, self._ignored.max()
         self.ignored, self.overridden = bool(ticks), bool(ticks >= _LONGEST_DELAY)
+        if self.overridden:
+            is_cut = (u - self._safe) * (sent - u) >= 0
+            self.replaced |= bool(np.any((self._ignored >= _LONGEST_DELAY) & ~is_cut))
+        self.replaced &= self.overridden
         return u
