@@ -47,7 +47,7 @@ class Lead:
         self._places: deque[float] = deque(maxlen=1 + self._interval)  # The newest first,
         self._changes: deque[float] = deque(maxlen=len(self._pending))  # as of the command.
         self._furthest = self._sag = self._last = math.nan
-        self._behind_for = self._way = 0.0
+        self._behind_for = self._way = self._turning = 0.0
 
     def bounded(self, wish: float, last: float, y: float) -> float:
         """Return the command nearest to `wish`, for a joint at `y` under the command `last`."""
@@ -57,9 +57,14 @@ class Lead:
         places.appendleft(place)
         self._changes.appendleft(last - self._last)
         self._last, way = last, math.copysign(1.0, wish - place)
+        to_come = list(map(operator.mul, self._pending, self._changes))
         # The lead counts from the furthest that the joint has come, or it would follow it down.
+        # But at a turn, earlier commands still take the joint some way back.
         if way != self._way:
             self._furthest, self._way = places[-1], way
+            self._turning = sum(max(-way * each, 0.0) for each in to_come)
+        turned = min(max(way * (self._furthest - place), 0.0), self._turning)
+        self._furthest, self._turning = self._furthest - way * turned, self._turning - turned
         fallen = way * (self._furthest - place)
         if fallen > self._gives_way:
             self._sag = wish - place
@@ -70,6 +75,6 @@ class Lead:
         is_behind = way * (wish - self._furthest) > most
         self._behind_for = self._behind_for + self._dt if is_behind else 0.0
         if not 0 < self._behind_for < _OUTAGE:
-            unexplained = last - place - sum(map(operator.mul, self._pending, self._changes))
+            unexplained = last - place - sum(to_come)
             self._sag += (unexplained - self._sag) * min(1.0, self._dt / _LEARNING)
         return self._furthest + way * most if is_behind else wish
