@@ -170,10 +170,7 @@ class _Search:
         own, cost = Choice(self._pilot.past, self._pilot.predictor.ridge, 1.0), self.cost
         ridges = _RIDGES if "ridge" in self._chosen else (own.ridge,)
         ridge, pasts = min(own.ridge, max(ridges)), (*self._shorter_pasts(slack), own.past)
-        tried = [self._with_best_share(pasts[0], ridge)]
-        for past in pasts[1:]:
-            tried.append(self._near(tried[-1]._replace(past=past)))
-        best = min(tried, key=cost)
+        best = min((self._with_best_share(past, ridge) for past in pasts), key=cost)
         for other in (best._replace(ridge=each) for each in ridges):
             best = other if _AS_GOOD * cost(other) < cost(best) else best
         return best if cost(best) < np.inf else own
@@ -181,7 +178,9 @@ class _Search:
     def _shorter_pasts(self, slack: float) -> list[int]:
         """Return those that still tell a load from noise. Others make supervision stop falsely."""
         own = self._pilot.past
-        pasts = [past for past in _PASTS if past < own - 1 and "past" in self._chosen]
+        if "past" not in self._chosen:
+            return []
+        pasts = [past for past in _PASTS if past < own - 1]  # One sample less is as good as none.
         most = slack * _most_noise(self._cut_to(own)) if pasts else 0.0
         return [past for past in pasts if np.all(LoadObserver(self._cut_to(past)).noise <= most)]
 
@@ -194,15 +193,6 @@ class _Search:
             if len(tried) > 2 and min(costs[:-2]) < min(costs[-2:]):
                 break
         return min(tried, key=self.cost)
-
-    def _near(self, start: Choice) -> Choice:
-        """Change the rate weight for as long as that pays. Similar pasts want similar weights."""
-        i = RATE_SHARES.index(start.rate_share)
-        near = (start._replace(rate_share=share) for share in RATE_SHARES[max(i - 1, 0) : i + 2])
-        best = min(near, key=self.cost)
-        if self.cost(best) == np.inf:
-            return self._with_best_share(start.past, start.ridge)
-        return start if best == start else self._near(best)
 
 
 def _most_noise(library: Library) -> Array:
