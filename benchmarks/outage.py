@@ -97,7 +97,7 @@ def under_load(seed: int, library: Library) -> float:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--first", type=int, default=3000)
+    parser.add_argument("--first", type=int, default=4000)
     parser.add_argument("--arms", type=int, default=40)
     options = parser.parse_args()
     libraries = {s: library_of(s) for s in range(options.first, options.first + options.arms)}

@@ -141,7 +141,8 @@ OUTPUT = (
       "The number in its message. In a JointTrajectory, such as `positions[elbow]`.",
       unset="the output's"),
     P("reference_from.rate_field", k.TEXT,
-      "The reference's change per second, in the same message. It is previewed as a ramp."),
+      "The reference's change per second, in the same message. It is previewed as a ramp. NaN is "
+      "no rate."),
     P("reference_from.timeout", k.POSITIVE,
       "Seconds without a message until the output goes back to its `reference`. With none, it "
       "stays where it is.", 0.5),
@@ -244,8 +245,8 @@ CONTROL = (
     P("control.output_polytope.a", k.NUMBERS, "A in A y <= b, row by row.", live=True),
     P("control.output_polytope.b", k.NUMBERS, "b in A y <= b.", live=True),
     P("control.moves", k.integer(1),
-      "Plans each input from this many points over the horizon. Fewer points are faster.",
-      unset="every step is free", live=True),
+      "Each planned input is a line between this many points. 7 is much faster, and nearly as "
+      "good. An unstable robot needs at least 7.", unset="every step is free", live=True),
     P("control.steps_per_solve", k.integer(1), "Commands sent from each plan.", 1, live=True),
     P("control.disturbance_future", k.choice("zero", "hold"),
       "What disturbances are expected to do over the horizon: become 0, or stay.",
