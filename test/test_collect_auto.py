@@ -102,6 +102,26 @@ def test_it_keeps_exciting_in_an_awkward_room(robot, keys):
 
 
 @pytest.mark.slow
+def test_a_slow_lag_with_a_clean_sensor_is_not_taken_for_an_integrator():
+    assert period_of(finish(collector(Linear([12, 1], noise=2e-5)))) > 10
+    integrator = finish(collector(Linear(INTEGRATOR, noise=2e-5)))
+    assert period_of(integrator) == 1 and integrator.samples < 1500
+
+
+@pytest.mark.slow
+def test_it_waits_for_a_slow_sensor_and_the_library_knows_of_it():
+    keys = {"outputs": ["speed", "fix"], **signal("fix", "gps", "std_msgs/msg/Float64", "data")}
+    quick, slow, loop = Linear([0.1, 1]), Linear([2, 1]), CollectionLoop(config(AUTO | keys))
+    for tick in itertools.takewhile(lambda _: not loop.finished, itertools.count()):
+        u = loop.step([quick.measure()[0], None if tick % 53 else slow.measure()[0]])
+        quick.apply(u)
+        slow.apply(u)
+    library = loop.config.build_library(loop.recordings())
+    assert library.period > 2
+    assert library.quirks.intervals == pytest.approx((1, 53 / library.period), rel=0.02)
+
+
+@pytest.mark.slow
 def test_spikes_do_not_hide_the_answer():
     bench, ticks = collector(Linear([1.5, 1])), itertools.count(1)
     loop = finish(bench, lambda: next(ticks) % 90 or bench.run(1, lambda y: y + 50))

@@ -28,7 +28,7 @@ def best_of_search(name: str, seed: int, cache: Path) -> Trial:
         known[key] = list(search(drawn(name, seed), seed))
         cache.parent.mkdir(parents=True, exist_ok=True)
         cache.write_text(json.dumps(known))
-    return min(map(Trial._make, known[key]), key=lambda trial: trial.error)
+    return min((Trial(*row) for row in known[key]), key=lambda trial: trial.error)
 
 
 def main() -> int:
@@ -53,11 +53,11 @@ def main() -> int:
                     auto.seconds,
                     f"{auto.period} ({best.period})",
                 )
-                yield [name.replace("_", " "), seed, *facts, *ratios[-1]]
+                yield [name.replace("_", " "), seed, *facts, *ratios[-1], 1e3 * auto.longest_tick]
 
     header = "Robot", "Seed", "Rate (Hz)", "Time scale (s)", "Collection (s)", "Period (best)"
     title = "collect.auto, as a multiple of the best of a search"
-    print_table(title, [*header, "Error", "Travel", "Collection"], rows())
+    print_table(title, [*header, "Error", "Travel", "Collection", "Longest tick (ms)"], rows())
     print("", *failures, sep="\n")
     met = [judge("Failures", len(failures), most=0)]
     for (key, most), values in zip(_TARGETS.items(), np.transpose(ratios), strict=True):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import time
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -28,6 +29,7 @@ class Trial(NamedTuple):
     Attributes:
         error: The RMS error of the true outputs, as a share of the steps; inf after a `failure`.
         travel: The sum of the commands' changes, in their ranges.
+        longest_tick: The CPU seconds of the collector's longest tick.
     """
 
     period: int
@@ -35,18 +37,24 @@ class Trial(NamedTuple):
     error: float = math.inf
     travel: float = math.inf
     failure: str = ""
+    longest_tick: float = 0.0
 
 
 def first_try(robot: Robot, seed: int) -> Trial:
     config = robot.config({"collect.seed": seed})
-    loop, running, ticks = CollectionLoop(config), Running(robot, seed), 0
+    loop, running, ticks = CollectionLoop(config), Running(robot, seed), []
     while not loop.finished:
-        running.apply(loop.step(running.measure()))
-        ticks += 1
+        y, start = running.measure(), time.thread_time()
+        u = loop.step(y)
+        ticks.append(time.thread_time() - start)
+        running.apply(u)
+    seconds = len(ticks) / robot.rate
     if loop.failure:
-        return Trial(0, ticks / robot.rate, failure=loop.failure)
+        return Trial(0, seconds, failure=loop.failure)
     recordings = screened(loop.recordings()).recordings  # As the collector node does.
-    return _tried(robot, config, recordings, seed)._replace(seconds=ticks / robot.rate)
+    return _tried(robot, config, recordings, seed)._replace(
+        seconds=seconds, longest_tick=max(ticks)
+    )
 
 
 def search(robot: Robot, seed: int) -> Iterator[Trial]:

@@ -172,7 +172,7 @@ def _sources(args: argparse.Namespace, config: Config | None, role: str) -> tupl
 def _library(args: argparse.Namespace, config: Config | None, reading: Reading) -> Library:
     from deepc_ros.control.choosing.schedule_design import design_along
     from deepc_ros.library.library import Library
-    from deepc_ros.library.period import checked_samples, choose_period
+    from deepc_ros.library.period import checked_samples, choose_period, with_slow_sensors
 
     if not reading.recordings:
         raise DataError("No sample has a value for every signal. Check the choice of signals.")
@@ -184,7 +184,8 @@ def _library(args: argparse.Namespace, config: Config | None, reading: Reading) 
     period = choose_period(reading.recordings) if period == "auto" else period
     samples = checked_samples(reading.recordings, period)
     if choices.pop("method", "auto") == "auto":
-        return design_along(samples, **choices).with_period(period)
+        library = design_along(samples, **choices).with_period(period)
+        return with_slow_sensors(library, reading.recordings)
     if {"ridge", "schedule"} & set(choices) or not {"past", "horizon"} <= set(choices):
         raise ConfigError(
             "--method paper chooses nothing: give --past and --horizon, no --ridge or --schedule."

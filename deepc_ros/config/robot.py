@@ -42,7 +42,7 @@ from deepc_ros.files import PathLike
 from deepc_ros.library.building import checked_runs
 from deepc_ros.library.effect import inputs_have_effect
 from deepc_ros.library.library import Library
-from deepc_ros.library.period import checked_samples, choose_period
+from deepc_ros.library.period import checked_samples, choose_period, with_slow_sensors
 
 _TIMEOUT = 0.4  # Fast DDS can hold a publisher up for a third of a second when a node joins.
 _SOLVE_SHARE = 0.1  # Of the timeout.
@@ -175,6 +175,8 @@ class Config:
         if self["library.method"] == "paper":
             return Library.build(samples, **choices).with_period(period)
         library = design_along(samples, self.settings(False, period), **choices).with_period(period)
+        if choices.get("quirks", True):
+            library = with_slow_sensors(library, recordings)
         if (schedule := library.schedule) and self.measured[schedule.signal].angle:
             return replace(library, schedule=replace(schedule, angle=True))
         return library

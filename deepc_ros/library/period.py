@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -18,16 +19,20 @@ from deepc_ros.data.recording import Recording
 from deepc_ros.data.sampling import in_samples
 from deepc_ros.errors import LibraryError
 from deepc_ros.library.arx import Arx, Sums
+from deepc_ros.library.library import Library
+from deepc_ros.library.slow_sensors import find_intervals
 
 FEWEST_SAMPLES = 250  # No period is so long that it leaves fewer.
 
 _USELESS = 10  # Samples. Fewer make no library at all.
 _CLEAR = 0.5  # The inputs have a clear effect if a model with them leaves less than this share.
 _FAINT = 0.8
+_AS_GOOD = 2.5  # On a time scale with more error than so many times the least, gusts may mislead.
 _SAMPLES_PER_RISE, _SAMPLES_PER_SWING = 44, 36  # Within the longest horizon, and the usual past.
 _SAMPLES_PER_ROOM = 40  # For a step of the inputs to take an output to its limit.
 _SAMPLES_PER_CLEAR_STEP = 4
-_STRETCH = 4  # The most by which a large room lengthens the period.
+_STRETCH = 4  # The most by which a large room, or another output, lengthens the period.
+_BEND = 0.05, 0.2  # How much a slope must fall, by the best model's error, to be no integrator's.
 _DONE = 0.8  # A rise or a fall counts as done at this share.
 _RESOLVED = 4  # A response that takes fewer steps is measured again with shorter ones.
 _TRUSTED, _MOST_TRUSTED = 10, 4096  # Steps, for a model that is only just clear, and an exact one.
@@ -37,11 +42,20 @@ _IN_STEP, _ODDS = 0.9, 20  # The share of them that is on time, and the odds tha
 
 
 class Finding(NamedTuple):
-    """An output that answers, the period that suits it, and its clear models, finest first."""
+    """An output that answers, and the period that suits it.
+
+    Attributes:
+        swings: Whether its response, or the slope of that, comes back.
+        least: The period below which its swing, or a new value of it, hardly fits in a window.
+        is_open: Whether it goes on with no limit in sight, as an integrator or a very slow lag.
+        models: The clear ones, finest first.
+    """
 
     output: int
     period: float
     swings: bool
+    least: float
+    is_open: bool
     models: list[Arx]
 
 
@@ -63,6 +77,8 @@ def choose_period(
     rooms = [*rooms, *[math.inf] * sums.p][: sums.p]
     if not (findings := list(filter(None, survey(sums, amplitudes, np.array(rooms))))):
         return own
+    if any(finding.is_open for finding in findings):  # Unsure, it errs on the short side.
+        longest = max(1, longest // _STRETCH)
     wanted = min(common_period(findings), longest)
     return own if 1 / _NEAR <= own / wanted <= _NEAR else round(wanted)
 
@@ -78,6 +94,19 @@ def checked_samples(recordings: Sequence[Recording], period: int) -> list[Record
     return samples
 
 
+def with_slow_sensors(library: Library, recordings: Sequence[Recording]) -> Library:
+    """Return `library` with the slow sensors that single ticks show. A mean blurs their steps."""
+    if (period := library.period) > 1:
+        run = max(recordings, key=len)
+        ticks = Recording(run.u[::period], run.y[::period])
+        quirks = replace(library.quirks, intervals=find_intervals([ticks]))
+        if schedule := library.schedule:
+            members = tuple(replace(each, quirks=quirks) for each in schedule.libraries)
+            schedule = replace(schedule, libraries=members)
+        library = replace(library, quirks=quirks, schedule=schedule)
+    return library
+
+
 def survey(sums: Sums, amplitudes: Array, rooms: Array) -> Iterator[Finding | None]:
     """Yield a finding for each output that answers, and None after each small piece of work."""
     longest = max(sums.longest_step(), 1)
@@ -88,17 +117,17 @@ def survey(sums: Sums, amplitudes: Array, rooms: Array) -> Iterator[Finding | No
             fits.append(sums.fit(output, step))
             yield None
         if models := _clear(list(filter(None, fits))):
-            yield Finding(output, *_suitable_period(models, amplitudes, room), models)
+            yield _finding(output, models, amplitudes, room)
 
 
-def common_period(findings: Sequence[Finding]) -> float:
-    """Return the period midway between those of the quickest output and the slowest.
+def common_period(findings: Sequence[Finding], *others: float) -> float:
+    """Return the period midway between the shortest and the longest, of these and any `others`.
 
-    A swing that does not fit in the windows does more harm than a period that is a little long.
+    One that is too short for an output does more harm than one that is a little long for another.
     """
-    periods = [max(finding.period, 1) for finding in findings]
+    periods = [max(period, 1) for period in (*(each.period for each in findings), *others)]
     middle = math.sqrt(min(periods) * max(periods))
-    return max(middle, *(min(each.period, 2 * middle) * each.swings for each in findings))
+    return max(middle, *(min(each.least, _STRETCH * middle) for each in findings))
 
 
 def command_period(u: Array, longest: int) -> int:
@@ -132,21 +161,36 @@ def _clear(models: list[Arx]) -> list[Arx]:
     return [best] * (best.unexplained < _FAINT and best not in models[-2:])
 
 
-def _suitable_period(models: list[Arx], amplitudes: Array, room: float) -> tuple[float, bool]:
-    widest = max(models, key=lambda model: model.step * _trusted(model))
+def _finding(output: int, models: list[Arx], amplitudes: Array, room: float) -> Finding:
+    best = min(model.unexplained for model in models)
+    good = [model for model in models if model.unexplained < _AS_GOOD * best]
+    widest = max(good, key=lambda model: model.step * _trusted(model))
     finer = [model for model in reversed(models) if model.step <= widest.step]
     ticks, swings = _response_ticks(finer, amplitudes, slope=False)
-    if integrates := not ticks:  # Its step response does not settle, but the slope may.
+    if goes_on := not ticks:  # As an integrator's. Its slope may settle.
         ticks, swings = _response_ticks(finer, amplitudes, slope=True)
     by_response = ticks / (_SAMPLES_PER_SWING if swings else _SAMPLES_PER_RISE)
     by_noise = models[0].step / (_SAMPLES_PER_CLEAR_STEP if ticks else 1)
-    moved = np.abs(_step_response(widest, amplitudes))
-    by_room = widest.step * _first(moved, room) / _SAMPLES_PER_ROOM
-    period = max(by_response, by_noise)
-    if integrates and by_room < math.inf:  # A recording should cover a good part of the room.
+    response = _step_response(widest, amplitudes)
+    by_room = widest.step * _first(np.abs(response), room) / _SAMPLES_PER_ROOM
+    period, is_open = max(by_response, by_noise), goes_on and by_room == math.inf
+    if goes_on and not is_open:  # A recording should cover a good part of the room.
         period = max(period, min(by_room / 2, _STRETCH * period))
+    elif is_open and not swings and _bends(response, best):  # A lag too long to be seen yet.
+        period = max(period, widest.step * len(response) / _SAMPLES_PER_RISE)
     # In a small room a lag may pass for an integrator, but a swing must fit in the windows.
-    return max(min(period, by_room), by_response * swings), swings
+    period = max(min(period, by_room), by_response * swings)
+    return Finding(
+        output, period, swings, period if swings else min(period, by_noise), is_open, models
+    )
+
+
+def _bends(response: Array, unexplained: float) -> bool:
+    """Say whether it rises clearly less in its last quarter than in one of the two before."""
+    steps = np.arange(len(response))
+    rises = np.diff(np.interp(np.linspace(0, steps[-1], 5), steps, response))
+    fall = np.clip(unexplained, *_BEND)
+    return bool(rises[3] < (1 - fall) * rises[1:3].max())
 
 
 def _trusted(model: Arx) -> int:

@@ -17,7 +17,7 @@ from deepc_ros.arrays import Array
 from deepc_ros.config import Config
 from deepc_ros.config.schema import MOST_SAMPLES
 from deepc_ros.library.arx import Sums
-from deepc_ros.library.period import FEWEST_SAMPLES, common_period, survey
+from deepc_ros.library.period import FEWEST_SAMPLES, Finding, common_period, survey
 from deepc_ros.runtime.collecting.excitation import excitation
 from deepc_ros.runtime.collecting.room import Room
 from deepc_ros.runtime.planning.gap import fill_gap
@@ -57,6 +57,8 @@ class Exploration:
         longest = max(1, min(most, int(_LONGEST_PERIOD * config.rate)))
         self._longest = self.period if self._is_fixed else longest
         self.answered, self.sweep_ticks = False, 0
+        self._tracked = set(np.flatnonzero(config.column(config.outputs, "weight") != 0).tolist())
+        self._is_long = False  # Twice the data tell a slow lag from an integrator.
 
         self._by_tick = "collect.hold" in config.given
         if self._by_tick:
@@ -79,7 +81,8 @@ class Exploration:
         """The ticks to record, by what is known so far."""
         ticks = self._samples * self.period  # At least half of them come after it last changed.
         return self._length or min(
-            max(ticks, self._since + ticks // 2), self._samples * self._longest
+            max(ticks * (1 + self._is_long), self._since + ticks // 2),
+            self._samples * self._longest,
         )
 
     @property
@@ -173,9 +176,7 @@ class Exploration:
             self.room.doubt([finding.output for finding in findings])
             misses = 0 if findings else misses + 1
             if findings:
-                # Under feedback, the slow outputs show the gains, and not the robot.
-                quick = float(np.quantile([finding.period for finding in findings], _QUICK))
-                periods.append(quick if self._stabilised else common_period(findings))
+                periods.append(self._called_for(findings))
                 self._move_period(statistics.median(periods[-_VOTES:]))
                 self.answered = True
             elif not self.answered or misses > _VOTES:  # An answer may have been chance.
@@ -183,6 +184,14 @@ class Exploration:
                 self._move_period(ticks / _PROBING_SAMPLES)
             if self._config["collect.sweep"] and not self.sweep_ticks:
                 self._begin_sweep_if_sure()
+
+    def _called_for(self, findings: list[Finding]) -> float:
+        """Return the period by one survey, and note whether the run should be a long one."""
+        if self._stabilised:  # The slow outputs show the gains, and not the robot.
+            return float(np.quantile([finding.period for finding in findings], _QUICK))
+        self._is_long = self.is_searching and any(finding.is_open for finding in findings)
+        is_awaited = not self._tracked <= {finding.output for finding in findings}
+        return common_period(findings, *[len(self._sums) / _PROBING_SAMPLES] * is_awaited)
 
     def _move_period(self, wanted: float) -> None:
         period = max(1, min(round(wanted), _LEAP * self.period, self._longest))
