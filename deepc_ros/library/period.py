@@ -77,7 +77,7 @@ def choose_period(
     rooms = [*rooms, *[math.inf] * sums.p][: sums.p]
     if not (findings := list(filter(None, survey(sums, amplitudes, np.array(rooms))))):
         return own
-    if any(finding.is_open for finding in findings):  # Unsure, it errs on the short side.
+    if own > 1 and any(each.is_open for each in findings):  # Unsure, it keeps nearer to that.
         longest = max(1, longest // _STRETCH)
     wanted = min(common_period(findings), longest)
     return own if 1 / _NEAR <= own / wanted <= _NEAR else round(wanted)
@@ -173,10 +173,10 @@ def _finding(output: int, models: list[Arx], amplitudes: Array, room: float) -> 
     by_noise = models[0].step / (_SAMPLES_PER_CLEAR_STEP if ticks else 1)
     response = _step_response(widest, amplitudes)
     by_room = widest.step * _first(np.abs(response), room) / _SAMPLES_PER_ROOM
-    period, is_open = max(by_response, by_noise), goes_on and by_room == math.inf
-    if goes_on and not is_open:  # A recording should cover a good part of the room.
+    period, is_open = max(by_response, by_noise), goes_on and not swings and by_room == math.inf
+    if goes_on and by_room < math.inf:  # A recording should cover a good part of the room.
         period = max(period, min(by_room / 2, _STRETCH * period))
-    elif is_open and not swings and _bends(response, best):  # A lag too long to be seen yet.
+    elif is_open and _bends(response, best):  # A lag too long to be seen yet.
         period = max(period, widest.step * len(response) / _SAMPLES_PER_RISE)
     # In a small room a lag may pass for an integrator, but a swing must fit in the windows.
     period = max(min(period, by_room), by_response * swings)
