@@ -26,6 +26,7 @@ _PATIENCE = 3  # The robot is excited for at most this many times the ticks that
 class CollectionLoop(Loop):
     """Runs until `finished`, and sends the safe command from then on.
 
+    With `collect.auto`, its `experiment` finds the pace and keeps within the outputs' limits.
     With `hold`, a robot that has `gains` or a `base_topic` stays under that feedback once the
     collection has ended well. Its limits and sensors are still checked.
 

@@ -80,10 +80,8 @@ class Exploration:
     def wanted(self) -> int:
         """The ticks to record, by what is known so far."""
         ticks = self._samples * self.period  # At least half of them come after it last changed.
-        return self._length or min(
-            max(ticks * (1 + self._is_long), self._since + ticks // 2),
-            self._samples * self._longest,
-        )
+        ticks = max(ticks * (1 + self._is_long), self._since + ticks // 2)
+        return self._length or min(ticks, self._samples * self._longest)
 
     @property
     def is_searching(self) -> bool:

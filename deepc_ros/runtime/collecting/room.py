@@ -28,7 +28,9 @@ _INNER, _OUTER = 0.6, 0.9  # Shares of the way to a limit: the usual one, and th
 _YIELD = 0.001  # In a sample. The share grows while no level helps, and shrinks when one does.
 _SAMPLES_PER_STEP, _STEPS = 3, 16  # Of a prediction.
 _GENTLEST, _GROWTH = 0.1, 1.06  # The first strength, and its factor in a sample: 40 samples to 1.
-_SAMPLES_TO_LIMIT = 12  # A level must not take an output to its limit in fewer.
+_SAMPLES_TO_LIMIT = (
+    12  # A level must not take an output to its limit in fewer, or in half a prediction.
+)
 _RESTING = 0.7  # The largest resting level. The rest of the amplitude is for turning back.
 _OF_A_WISH = np.array([1, -1, 0.5, -0.5, 0.25, -0.25, 0])  # In the order of preference.
 _OF_THE_STRENGTH = np.array([0.5, -0.5, 1, -1])  # Then these, and last the whole amplitude.
@@ -98,9 +100,9 @@ class Room:
         model = min(finding.models, key=misfit)
         watch = Watch(model, model.free_response(_STEPS), model.pulse_response(_STEPS))
         self._watches[output] = watch
-        early = watch.pulse[: math.ceil(_SAMPLES_TO_LIMIT * period / model.step)]
+        early = watch.pulse[: max(math.ceil(_SAMPLES_TO_LIMIT * period / model.step), _STEPS // 2)]
         reach = np.linalg.norm(np.cumsum(early, axis=0), axis=1).max()
-        self._strongest[output] = min(1, self.rooms[output] / (reach + 1e-300))
+        self._strongest[output] = np.clip(self.rooms[output] / (reach + 1e-300), _GENTLEST / 2, 1)
         self._resting = self._resting_level()
 
     def doubt(self, answering: Collection[int]) -> None:
