@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -24,7 +23,6 @@ from deepc_ros.runtime.planning.reference import Reference
 from deepc_ros.runtime.planning.sample_ticks import Period
 from deepc_ros.runtime.planning.solves import Solves
 from deepc_ros.runtime.rest import Rest
-from deepc_ros.runtime.sending.acting import Acting
 from deepc_ros.runtime.sending.joints import Joints
 from deepc_ros.runtime.sensing.renewal import Renewal
 from deepc_ros.runtime.standby import Standby
@@ -77,12 +75,14 @@ class ControlLoop(Loop):
         self.adaptation = adaptation
         deadline = config.solve_seconds(library.period) if real_time else math.inf
         self._planner = Planner(controller, self.reference, deadline)
-        changes = np.array(self.supervisor.leaps.sizes)[:, 1]
-        self._period = Period(config, library.period, changes) if library.period > 1 else None
-        self._limiter = Acting(library.quirks.limits) if self._period else self._acting
+        self._history = History(config, controller.window, library.period)
+        self._period, self._limiter = None, self._acting
+        if library.period > 1:
+            changes = np.array(self.supervisor.leaps.sizes)[:, 1]
+            self._period = Period(config, library, self._history, changes)
+            self._limiter = self._period.limiter
         self._slack = (library.period - 1) * config.dt  # From a sample's first tick to its last.
         self.is_between_samples = False
-        self._history = History(config, controller.window, library.period)
         self._renewal = Renewal(library.quirks.intervals, self._slack)
         self._rest = Rest(config, library, self.supervisor)
         self._joints = Joints(config, self._servos, library)
@@ -198,7 +198,6 @@ class ControlLoop(Loop):
         if not (period := self._period):
             return self._examine_sample(values, events)
         if (sample := period.measure(values)) is not None:
-            self._close_sample(period)
             measured = self._examine_sample(sample, events)
             period.is_in_doubt = gravest(events) in (Response.COAST, Response.RIDE)
             return measured
@@ -384,34 +383,18 @@ class ControlLoop(Loop):
         if tick.state in _AWAY:
             self.reference.absence.go_on(None if tick.measured is None else self.y)
         self.standby.note(tick)
-        sample = self._as_sample(tick, self._period) if self._period else tick
+        self.is_between_samples = self._period is not None and not self._period.is_due
+        sample = self._period.note(tick) if self._period else tick
         if not self.is_between_samples:
             self._history.note(sample)
+        elif self._is_running:
+            self.reference.advance()
         if self.commands.silent and not self.safety.in_charge:  # What acted is not known.
             self._history.clear()
         adaptation = None if self.is_between_samples and self._is_running else self.adaptation
         if adaptation and (new := adaptation.note(sample, self._planner, self.supervisor)):
             self.supervisor.observe_with(new.observer)
             self.hand_over(new.controller, fade=True)
-
-    def _as_sample(self, tick: Tick, period: Period) -> Tick:
-        """Count a tick, and return it as one of a loop that ticks only at the library's samples."""
-        self.is_between_samples = not period.is_due
-        if self.is_between_samples:
-            self.reference.advance(int(self._is_running))
-            sample = replace(tick, measured=None, applied=None)
-        else:
-            self._close_sample(period)
-            acting, missed = self._limiter.of(tick.acting), tick.missed // period.ticks
-            sample = replace(tick, acting=acting, applied=period.acted, missed=missed)
-        period.note(tick.acting)
-        return sample
-
-    def _close_sample(self, period: Period) -> None:
-        """Put the mean of its commands in place of its first."""
-        if (mean := period.close()) is not None:
-            period.acted = self._limiter.instead(mean)
-            self._history.amend(period.acted)
 
     def _amend(self, u: Array) -> None:
         if not np.isnan(u).any():
@@ -425,8 +408,6 @@ class ControlLoop(Loop):
 
     def _skip(self, ticks: int) -> None:
         samples = self._period.skip(ticks) if self._period else ticks
-        if self._period and samples:
-            self._close_sample(self._period)
         self._planner.skip(ticks, samples)
         for _ in range(samples):
             self._history.skip(1, self._limiter.of(self.commands.last))

@@ -3,11 +3,16 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from deepc_ros.arrays import Array
 from deepc_ros.config import Config
+from deepc_ros.library.library import Library
+from deepc_ros.runtime.planning.history import History
+from deepc_ros.runtime.sending.acting import Acting
+from deepc_ros.runtime.tick import Tick
 
 _UNEVEN = 1.0  # In usual changes. No motion puts a sample's mean so far from its median.
 
@@ -16,19 +21,20 @@ class Period:
     """Averages what is measured and what acts, and spreads each planned input over its ticks.
 
     Attributes:
-        acted: What acted on the robot in the last whole sample. The loop sets it.
+        limiter: The robot's own limits, which a library counts in samples.
         is_in_doubt: Whether the last sample was taken, but gave no plan to be trusted.
     """
 
-    def __init__(self, config: Config, ticks: int, changes: Array) -> None:
+    def __init__(self, config: Config, library: Library, history: History, changes: Array) -> None:
         """`changes` has each output's usual change from one sample to the next."""
-        self.ticks = ticks
+        self.ticks, self._history = library.period, history
+        self.limiter = Acting(library.quirks.limits)
         self._uneven = np.r_[_UNEVEN * changes, np.full(len(config.disturbances), math.inf)]
         is_limited = np.isfinite(config.column(config.inputs, "rate_max", math.inf))
         self._ramps = is_limited & (config.polytope("input") is None)
         self._measured: list[Array] = []
         self._commands: list[Array] = []
-        self.acted = self._level = self._slope = np.full(len(config.inputs), math.nan)
+        self._acted = self._level = self._slope = np.full(len(config.inputs), math.nan)
         self.restart()
 
     def restart(self) -> None:
@@ -49,15 +55,10 @@ class Period:
         self._measured.append(values)
         if not self.is_due:
             return None
+        self._close()
         mean = np.mean(self._measured, axis=0)
         median = np.sort(self._measured, axis=0)[len(self._measured) // 2]
         return np.where(np.abs(mean - median) > self._uneven, median, mean)
-
-    def close(self) -> Array | None:
-        """Return the mean command of the sample that has ended: once, and if all of it was sent."""
-        commands, self._commands = self._commands, []
-        mean = np.mean(commands, axis=0) if commands else math.nan
-        return None if np.isnan(mean).any() else np.asarray(mean)
 
     def aim(self, planned: Array, following: Array) -> None:
         """Take the plan's inputs for the sample that begins, and for the one after it.
@@ -73,13 +74,19 @@ class Period:
         """Return the input for this tick."""
         return self._level + self._slope * ((self._count % self.ticks + 0.5) / self.ticks - 0.5)
 
-    def note(self, command: Array) -> None:
-        """End a tick."""
+    def note(self, tick: Tick) -> Tick:
+        """End a tick, and return it as one of a loop that ticks only at the library's samples."""
         if self.is_due:
+            self._close()
             self._count %= self.ticks
             self._measured.clear()
-        self._commands.append(command)
+            acting, missed = self.limiter.of(tick.acting), tick.missed // self.ticks
+            sample = replace(tick, acting=acting, applied=self._acted, missed=missed)
+        else:
+            sample = replace(tick, measured=None, applied=None)
+        self._commands.append(tick.acting)
         self._count += 1
+        return sample
 
     def amend(self, command: Array) -> None:
         """Replace the last tick's command."""
@@ -89,4 +96,13 @@ class Period:
         """Count missed ticks, and return how many samples are lost. One may be taken late."""
         lost = max(0, (self._count + ticks) // self.ticks - 1)
         self._count += ticks - lost * self.ticks
+        if lost:
+            self._close()
         return lost
+
+    def _close(self) -> None:
+        """Put the mean command of the sample that has ended in place of its first."""
+        commands, self._commands = self._commands, []
+        if commands and not np.isnan(mean := np.mean(commands, axis=0)).any():
+            self._acted = self.limiter.instead(mean)
+            self._history.amend(self._acted)
