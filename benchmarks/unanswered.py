@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks import faulty_robots, healthy, healthy_robots
+from benchmarks import faulty_robots, healthy_robots
 from benchmarks.harness import judge, print_table
-from benchmarks.random_plants import make_case
-from deepc_ros import Recording
+from benchmarks.random_plants import closed_loop_cost, make_case
+from deepc_ros import Controller, Recording, Settings
 from deepc_ros.arrays import Array
 from deepc_ros.readers.reading import screened
 from deepc_ros.readers.unanswered import find_unanswered
@@ -135,18 +135,16 @@ def detection(seeds: range) -> Iterator[tuple[Any, ...]]:
 
 
 def errors(seed: int, fault: str) -> tuple[float, float]:
-    """Return the error with the stretch kept and left out, over that of a sound recording."""
+    """Return the error with the stretch kept and left out, over that after a sound recording."""
+    case = random_plant(seed).robot.case
+    sound, faulty = (record(random_plant(seed), seed, each)[0] for each in ("", fault))
+    weights = Settings(output_weight=case.noise**-2.0, rate_weight=0.0)
 
     def error(recordings: list[Recording]) -> float:
-        robot = healthy_robots.make_robot(seed)
-        library = robot.config.build_library(
-            [replace(run, dt=robot.config.dt) for run in recordings]
-        )
-        return healthy.error(
-            robot, healthy.controlled(robot, list(healthy.stages(robot)), library)[0]
-        )
+        controller = Controller.from_data(recordings, Settings(**case.limits))
+        cost = closed_loop_cost(case, lambda y, goal, *_: controller.step(y, goal), weights)
+        return float(np.sqrt(cost))
 
-    sound, faulty = (record(real_drivers(seed), seed, each)[0] for each in ("", fault))
     usual = error([sound])
     return error([faulty]) / usual, error(screened([faulty]).recordings) / usual
 
@@ -154,17 +152,17 @@ def errors(seed: int, fault: str) -> tuple[float, float]:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--first", type=int, default=1000, help="the first seed")
-    parser.add_argument("--robots", type=int, default=120, help="how many of each kind")
-    parser.add_argument("--controlled", type=int, default=20, help="how many are then controlled")
+    parser.add_argument("--robots", type=int, default=80, help="how many of each kind")
+    parser.add_argument("--controlled", type=int, default=32, help="how many are then controlled")
     args = parser.parse_args()
     rows = list(detection(range(args.first, args.first + args.robots)))
     header = ("Robots", "False alarms", *(f"{fault} %" for fault in FAULTS), "Sound data lost %")
     print_table(f"Found in {args.robots} recordings of each kind", header, rows)
     seeds = range(args.first, args.first + args.controlled)
-    ratios = [errors(s, FAULTS[s % len(FAULTS)]) for s in seeds if can_be_let_go(real_drivers(s))]
+    ratios = [errors(seed, FAULTS[seed // 4 % len(FAULTS)]) for seed in seeds]
     quantiles = np.quantile(ratios, [0.5, 0.9, 1], axis=0).T
     print_table(
-        f"The error of {len(ratios)} bases, arms and drones, over that after a sound recording",
+        f"The error of {len(ratios)} random plants, over that after a sound recording",
         ("The stretch is", "Median", "90th percentile", "Worst"),
         ((name, *row) for name, row in zip(("kept", "left out"), quantiles, strict=True)),
     )

@@ -14,6 +14,7 @@ from deepc_ros import Config, ControlLoop, DeepcError, Library, Recording
 from deepc_ros.config.parameter_file import parse_override
 from deepc_ros.report.amplitude import dead_band
 from deepc_ros.report.echo import echoed_inputs
+from deepc_ros.report.pace import cure_for_margins
 from deepc_ros.report.verdict import assess, judge
 from deepc_ros.runtime.collection_loop import CollectionLoop
 
@@ -243,3 +244,13 @@ def test_one_input_within_its_dead_band_is_named_with_an_amplitude():
     recordings = [Recording(U, lag(U[:, 0], noise=0.02), input_names=["drive", "turn"])]
     [advice] = assess(Library.from_data(recordings, 4, 10), recordings).advice
     assert re.search("'turn' .* dead band, record again with an amplitude of 3", advice.text)
+
+
+@pytest.mark.parametrize(
+    ("pole", "period", "words"),
+    [(0.5, 1, "higher rate"), (0.5, 4, "shorter library.period"), (0.995, 1, "collect.auto")],
+)
+def test_only_a_quick_robot_is_sent_to_a_higher_rate_for_wider_margins(pole, period, words):
+    u = levels(1000, longest=round(3 / (1 - pole)))
+    library = Library.from_data([Recording(u, lag(u, pole, 0.001))], 5, 10).with_period(period)
+    assert words in cure_for_margins(library)

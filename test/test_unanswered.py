@@ -6,7 +6,7 @@ import re
 import numpy as np
 import pytest
 from recorded import REAL, lag, levels, needs_real_files, read, write_table
-from robots import RATE, config
+from robots import RATE, Lag, config
 
 from deepc_ros import Recording
 from deepc_ros.cli.main import main
@@ -171,3 +171,29 @@ def test_build_names_it_in_seconds_from_the_start_of_a_log(tmp_path, capsys):
     [note] = [note for note in said["notes"] if "did not answer its commands" in note]
     assert times(note) == pytest.approx([12.5, 18.5], abs=1)
     assert (said["good"], said["samples"] + said["dropped"]["unanswered"]) == (True, TICKS)
+
+
+class Interrupted(Lag):
+    """Its motor is off for a while in its first run, which is the collection."""
+
+    runs = 0
+
+    def __init__(self, *_, **__):
+        super().__init__()
+        self.tick, self.is_first = 0, not Interrupted.runs
+        Interrupted.runs += 1
+
+    def apply(self, u):
+        self.tick += 1
+        super().apply(u * (not (self.is_first and FAULT.start <= self.tick < FAULT.stop)))
+
+
+@pytest.mark.slow
+def test_simulate_names_it_too(tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr(Interrupted, "runs", 0)
+    robot = config({"collect.samples": TICKS})
+    (tmp_path / "robot.yaml").write_text(repr({"/**": {"ros__parameters": robot.given}}))
+    options = ["--plant", f"{__name__}:Interrupted", "--ticks", "20", "-o", str(tmp_path / "a.svg")]
+    assert main(["simulate", str(tmp_path / "robot.yaml"), *options]) == 0
+    [note] = [line for line in capsys.readouterr().out.splitlines() if "did not answer its" in line]
+    assert times(note) == pytest.approx([FAULT.start / RATE, FAULT.stop / RATE], abs=1)
