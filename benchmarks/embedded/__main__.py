@@ -21,14 +21,14 @@ from benchmarks.embedded import alarms, courses, emulator, falls, rivals, steps
 from benchmarks.embedded.loops import make_case
 from benchmarks.harness import judge, print_table
 
-_PARTS = ("steps", "falls", "alarms", "rivals")
+_PARTS = ("steps", "falls", "alarms", "healthy", "rivals")
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("--only", nargs="+", choices=_PARTS, default=_PARTS, help="which parts")
     parser.add_argument("--first", type=int, default=0, help="the seed of the first plant")
-    parser.add_argument("--plants", type=int, default=40, help="how many plants, for the alarms")
+    parser.add_argument("--plants", type=int, default=40, help="how many, for alarms and healthy")
     args = parser.parse_args()
     tools = (*emulator.TOOLS * ("steps" in args.only), "cc", "c++")
     if missing := [tool for tool in tools if not shutil.which(tool)]:
@@ -41,6 +41,7 @@ def main() -> int:
             ),
             "falls": lambda: falls.report(scratch, args.first, bundled("quadrotor")),
             "alarms": lambda: alarms.report(scratch, args.first, args.plants),
+            "healthy": lambda: alarms.report_healthy(scratch, args.first, args.plants),
             "rivals": lambda: _on_this_computer(scratch),
         }
         met = [parts[part]() for part in args.only]

@@ -1,4 +1,4 @@
-"""The alarms of the exported supervisor, on the plants and the faults of `benchmarks.faults`."""
+"""The alarms of the exported supervisor, on the robots of `benchmarks.faults` and `.healthy`."""
 
 from __future__ import annotations
 
@@ -6,11 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks import faults
+from benchmarks import faults, healthy
 from benchmarks.embedded.courses import Exported
 from benchmarks.faulty_robots import ACTUATOR_FAULTS, FAULTS, Subject, make_subject
 from benchmarks.harness import judge, print_table
-from deepc_ros import Config, Controller
+from benchmarks.healthy_robots import Robot, make_robot
+from deepc_ros import Config, Controller, Library
 from deepc_ros.arrays import Array
 
 _ALARMS = {4: "DEEPC_LEAP", 5: "DEEPC_DISOBEYS"}
@@ -47,6 +48,42 @@ def study(seed: int, subject: Subject, scratch: Path) -> tuple[list[faults.Outco
     return outcomes, [
         faults.healthy_run(subject, None, (seed, run), True, board)[0] for run in runs[1]
     ]
+
+
+def tour(robot: Robot, library: Library, scratch: Path) -> tuple[str, bool, float]:
+    """Return a healthy robot's first alarm or "", whether it fell, and its error over Python's."""
+    config, stages = robot.config, list(healthy.stages(robot))
+    controller, latest = Exported(library, config, scratch).start(), np.zeros(library.p)
+
+    def policy(y: list[float | None], goal: Array) -> Array:
+        latest[:] = [old if new is None else new for old, new in zip(latest, y, strict=True)]
+        if not controller.statuses:  # A servo is where it is, and a drone hovers.
+            centre = config.column(config.inputs, "centre", 0.0)
+            controller.applied(np.where(np.isnan(config.safe), latest[: library.m], centre))
+        return controller.supervised_step(latest, np.pad(goal, (0, library.p - len(goal))))
+
+    error = healthy.error(robot, list(healthy.drive(robot, stages, policy)))
+    alarm, fell = _ALARMS.get(controller.state.alarm, ""), robot.has_fallen
+    return alarm, fell, error / healthy.error(robot, healthy.controlled(robot, stages, library)[0])
+
+
+def report_healthy(scratch: Path, first: int, count: int) -> bool:
+    tours: dict[str, list[tuple[str, bool, float]]] = {}
+    for robot in map(make_robot, range(first, first + count)):
+        library = robot.config.build_library(healthy.collect(robot))
+        tours.setdefault(robot.kind, []).append(tour(robot, library, scratch))
+    rows = []
+    for kind, own in tours.items():
+        alarms, falls, ratios = zip(*own, strict=True)
+        rows.append(
+            [kind, len(own), sum(map(bool, alarms)), sum(falls), np.median(ratios), max(ratios)]
+        )
+    header = ("Robot", "Runs", "Alarms", "Fell", "Median error / Python loop's", "Worst")
+    print_table(
+        f"{count} healthy robots with real drivers, under deepc_supervised_step", header, rows
+    )
+    print()
+    return judge("Alarms on those", sum(row[2] for row in rows), most=0)
 
 
 def report(scratch: Path, first: int, plants: int) -> bool:
