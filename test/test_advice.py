@@ -14,7 +14,7 @@ from deepc_ros import Config, ControlLoop, DeepcError, Library, Recording
 from deepc_ros.config.parameter_file import parse_override
 from deepc_ros.report.amplitude import dead_band
 from deepc_ros.report.echo import echoed_inputs
-from deepc_ros.report.pace import cure_for_margins
+from deepc_ros.report.rate_advice import cure_for_margins
 from deepc_ros.report.verdict import assess, judge
 from deepc_ros.runtime.collection_loop import CollectionLoop
 

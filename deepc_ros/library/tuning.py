@@ -29,6 +29,7 @@ _AS_GOOD = 1.01  # Errors within this factor of each other are not told apart.
 _PRECISE = 1e-3  # Nor are errors below this: no robot stays so true to its data.
 _EXACT = 1e-6
 _EQUAL, _CLEARLY_WORSE = 1.002, 1.1
+_NEARLY_ALL = 0.95  # Of the windows. With fewer, other pasts would be chosen.
 _EARLY = 10  # Feedback corrects a plan within about a tenth of its horizon.
 
 
@@ -124,16 +125,28 @@ def summarise(trial: Trial, predictor: Predictor, rank: int, chosen: tuple[str, 
 def _best_past(recordings: Sequence[Recording], layout: Layout, scaling: Scaling) -> Layout:
     """Return the past that predicts best; of equals the shortest, which notices a load soonest."""
     layouts = list(_grown(layout, "past", _PASTS, partial(_affordable, recordings)))
-    if not layouts:
-        return layout
-    trial, pasts = Trial(recordings, layouts[-1], scaling), [each.past for each in layouts]
-    by_ridge = [trial.errors_by_past(ridge, pasts) for ridge in _RIDGES[::2]]
     scores = {layout: np.inf}
-    for each, *errors in zip(layouts, *by_ridge, strict=True):
-        scores[each] = min(map(_score, errors))
+    for each, score in zip(layouts, _past_scores(recordings, layouts, scaling), strict=False):
+        scores[each] = score
         if scores[each] > _CLEARLY_WORSE * min(scores.values()):
             break
     return min(scores, key=scores.__getitem__)
+
+
+def _past_scores(
+    recordings: Sequence[Recording], layouts: list[Layout], scaling: Scaling
+) -> Iterator[float]:
+    """Yield the score of each past, all on the moments that the longest can reach.
+
+    They share the longest one's trial, unless that would cost the shortest many of its windows.
+    """
+    training, longest = split(recordings)[0], layouts[-1]
+    share = count_windows(training, longest) / count_windows(training, layouts[0])
+    for group in [layouts] if share >= _NEARLY_ALL else [[each] for each in layouts]:
+        trial = Trial(recordings, group[-1], scaling, skip=longest.past - group[-1].past)
+        pasts = [each.past for each in group]
+        by_ridge = [trial.errors_by_past(ridge, pasts) for ridge in _RIDGES[::2]]
+        yield from (min(map(_score, errors)) for errors in zip(*by_ridge, strict=True))
 
 
 def _least_past(recordings: Sequence[Recording], layout: Layout, horizon: int | None) -> Layout:

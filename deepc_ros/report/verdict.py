@@ -17,7 +17,7 @@ from deepc_ros.library.library import Library
 from deepc_ros.library.partition import parts
 from deepc_ros.library.tuning import Tuning, summarise
 from deepc_ros.library.validation import Trial
-from deepc_ros.report import amplitude, diagnosis, pace
+from deepc_ros.report import amplitude, diagnosis, rate_advice
 from deepc_ros.report.coverage import thin_parts
 from deepc_ros.report.echo import echoed_inputs
 from deepc_ros.report.forecast import Forecast, forecast
@@ -156,12 +156,12 @@ def _of_the_answer(
     real = ~at_once & ~np.isin(np.arange(library.p), echoes)
     poor = np.array([fit.percent < judgement.POOR_FIT for fit in fits] or [False])
 
-    slow = pace.slow_outputs(library, sent, config)
+    slow = rate_advice.slow_outputs(library, sent, config)
     is_slow = np.isin(np.arange(library.p), [each.output for each in slow])
     far = {each.output for each in slow if each.far}
     troubled = np.any(is_slow & (deaf | poor | idle.all()))
     if hurried := bool(troubled or (far and far >= set(np.flatnonzero(real & ~deaf)))):
-        yield pace.too_high(library, slow, config)
+        yield rate_advice.too_high(library, slow, config)
         idle[:] = False
         deaf &= ~is_slow | deaf.all()  # A refusal is always announced.
     bands = [*_dead_bands(inputs, runs, config)]
@@ -172,7 +172,7 @@ def _of_the_answer(
     if deaf.all() and config and not hurried and not bands:
         yield from _unseen(runs, config)
     yield from (_same_row(outputs[index]) for index in np.flatnonzero(at_once))
-    yield from pace.too_low(library, runs, real & ~deaf)
+    yield from rate_advice.too_low(library, runs, real & ~deaf)
     yield from judgement.poor_fits(library, fits, deaf | ~real | (is_slow & hurried) | bool(bands))
 
 
