@@ -21,7 +21,6 @@ from benchmarks.embedded import courses, emulator
 from deepc_ros import Controller, Library, Recording
 from deepc_ros.library.own_limits import OwnLimit
 from deepc_ros.library.quirks import Quirks
-from deepc_ros.runtime.planning.sample_ticks import Period
 from deepc_ros.runtime.sending.acting import Acting
 
 pytestmark = [needs_compilers, pytest.mark.slow]
@@ -170,20 +169,22 @@ def test_the_window_holds_what_the_robots_own_limits_let_through(tmp_path, limit
 def test_with_a_period_it_is_called_at_every_tick_and_averages_and_holds(tmp_path):
     rate_max, library = 0.02, robots.library().with_period(4)
     config = robots.config({"rate": 4 * robots.RATE, "signals.drive.rate_max": rate_max})
-    controller, period = hosted(library, config, tmp_path)(), Period(config, 4)
-    expected, motor, u = python(library, config), robots.Lag(), np.zeros(1)
+    controller, expected = hosted(library, config, tmp_path)(), python(library, config)
+    motor, seen, sent, level = robots.Lag(), [], [np.zeros(1)], np.nan
     path = np.where(np.arange(400) < 150, 0.3, -0.1)[:, None]
     for tick in range(300):
-        y = motor.measure()
-        if (sample := period.measure(y)) is not None:
+        seen.append(motor.measure())
+        if not tick % 4:
             if tick:
-                expected.window.amend(period.close())
-            plan = expected.propose(sample, path[tick + 1 :: 4][: library.horizon]).u
+                expected.window.amend(np.mean(sent[-4:], axis=0))
+            ahead = path[tick + 1 :: 4][: library.horizon]
+            plan = expected.propose(np.mean(seen[-4:], axis=0), ahead).u
             expected.window.commit(plan[0])
-            period.aim(*plan[:2])
-        wish = period.wish().clip(u - rate_max, u + rate_max)
+            slopes, level = np.diff(plan[:2, 0], prepend=level), plan[0, 0]
+            slope = min(slopes, key=abs) if slopes.prod() > 0 else 0
+        wish = np.clip(level + slope * (tick % 4 - 1.5) / 4 - sent[-1], -rate_max, rate_max)
         controller.preview(path[tick:])
-        period.note(u := controller.step(y, path[tick]))
-        assert u == pytest.approx(wish, abs=1e-3)
-        motor.apply(u, config.dt)
+        sent.append(controller.step(seen[-1], path[tick]))
+        assert sent[-1] - sent[-2] == pytest.approx(wish, abs=1e-3)
+        motor.apply(sent[-1], config.dt)
     assert motor.speed == pytest.approx(-0.1, abs=2e-3) and set(controller.statuses) == {SOLVED}
