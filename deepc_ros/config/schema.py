@@ -58,7 +58,8 @@ P = Parameter
 # fmt: off
 ROBOT = (
     P("rate", k.number("a number above 0, up to 10,000", lambda value: 1e-6 < value <= 1e4),
-      "Samples and commands per second.", unset=REQUIRED),
+      "Ticks, and so commands, per second. With `collect.auto`, give the rate of the fastest "
+      "sensor.", unset=REQUIRED),
     P("inputs", k.NAMES, "Names of the signals that are commanded.", unset=REQUIRED),
     P("outputs", k.NAMES, "Names of the signals that are measured and steered.", unset=REQUIRED),
     P("disturbances", k.NAMES,
@@ -121,7 +122,7 @@ DISTURBANCE = (
     P("angle", k.FLAG, "Whether the value wraps at 2 pi and must be unwrapped.",
       unset="true for roll, pitch and yaw"),
     P("timeout", k.POSITIVE, "Seconds without a message until this signal is stale.",
-      unset="`safety.timeout`"),
+      unset="`safety.timeout`; with `collect.auto`, three of its own intervals if longer"),
     P("check_stamps", k.FLAG,
       "Whether it is also stale when its stamps stand still, or fall behind by that much.", True),
 )
@@ -170,12 +171,14 @@ COLLECT = (
     P("collect.auto", k.FLAG,
       "Whether to find the dwell, the length and the library's period from the robot's answer, "
       "and to turn back before the outputs' limits.", False),
-    P("collect.samples", k.integer(1, MOST_SAMPLES), "How many samples to record.", 1000),
+    P("collect.samples", k.integer(1, MOST_SAMPLES),
+      "How many ticks to record. With `collect.auto`, it is chosen unless given.", 1000),
     P("collect.excitation", k.choice("uniform", "prbs", "multisine"),
       "Random levels, random switching between two levels, or a smooth sum of sines.", "uniform"),
     P("collect.hold", k.several(k.integer(1, MOST_SAMPLES), "an integer or two, from 1", 2),
       "Ticks spent on each level: one number, or the shortest and the longest. A multisine "
-      "fades above the matching frequency.", (1, 12)),
+      "fades above the matching frequency. With `collect.auto`, it is chosen unless given.",
+      (1, 12)),
     P("collect.seed", k.integer(0), "The same seed gives the same excitation.", 0),
     P("collect.sweep", k.several(k.FINITE, "two finite numbers", 2),
       "Two values of the output in `library.schedule`. The setpoint of its `gains` goes slowly to "
@@ -256,12 +259,12 @@ CONTROL = (
       False),
     P("control.time_limit", k.POSITIVE,
       "Seconds that one solve may take. Then its unfinished plan is sent.",
-      unset="70 % of a tick", live=True),
+      unset="70 % of a tick; with a period, of a sample or a tenth of the timeout", live=True),
 )
 
 SAFETY = (
     P("safety.timeout", k.POSITIVE, "Seconds without a message until a measurement is stale.",
-      unset="0.4, or three periods if longer"),
+      unset="0.4, or three ticks if longer"),
     P("safety.ride_ticks", k.integer(0, 1000),
       "Faulty ticks in a row through which the last plan goes on, before the node stops.", 5),
     P("safety.resume", k.FLAG, "Whether to go on after a stop, once the fault is gone.", False,
