@@ -29,7 +29,7 @@ _AS_GOOD = 1.01  # Errors within this factor of each other are not told apart.
 _PRECISE = 1e-3  # Nor are errors below this: no robot stays so true to its data.
 _EXACT = 1e-6
 _EQUAL, _CLEARLY_WORSE = 1.002, 1.1
-_NEARLY_ALL = 0.95  # Of the windows. With fewer, other pasts would be chosen.
+_NEARLY_ALL = 0.98  # Of the windows. With fewer, other pasts would be chosen.
 _EARLY = 10  # Feedback corrects a plan within about a tenth of its horizon.
 
 
