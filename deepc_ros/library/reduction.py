@@ -30,8 +30,9 @@ def factorise(
     if most is None:
         total = sum(-(-count_windows([run], layout) // BLOCK) for run in recordings)
         windows = iter(progress(windows, "Building the library", total))
-    in_time = ((block - scaling.offset) / scaling.scale for block in windows)
-    factor = fold((block.reshape(len(block), -1).T for block in in_time), layout.rows)
+    offset, scale = (np.tile(each, layout.depth) for each in (scaling.offset, scaling.scale))
+    in_time = (block.reshape(len(block), -1) for block in windows)
+    factor = fold((((block - offset) / scale).T for block in in_time), layout.rows)
     return factor[np.argsort(layout.grid(), axis=None)]
 
 

@@ -86,7 +86,7 @@ def best_predictor(trial: Trial, ridge: float | None = None) -> Predictor:
     """Return the offset-free predictor with the least held-out error; of equals the calmest."""
     ridges = _RIDGES if ridge is None else (ridge,)
     predictors = [Predictor(causal=True, ridge=each, offset_free=True) for each in ridges]
-    scores = np.array([_score(trial.errors(predictor)) for predictor in predictors])
+    scores = _until_worse([trial.errors(predictor)] for predictor in predictors)[:, 0]
     return predictors[np.argmax(scores <= _EQUAL * scores.min())]
 
 
@@ -145,8 +145,18 @@ def _past_scores(
     for group in [layouts] if share >= _NEARLY_ALL else [[each] for each in layouts]:
         trial = Trial(recordings, group[-1], scaling, skip=longest.past - group[-1].past)
         pasts = [each.past for each in group]
-        by_ridge = [trial.errors_by_past(ridge, pasts) for ridge in _RIDGES[::2]]
-        yield from (min(map(_score, errors)) for errors in zip(*by_ridge, strict=True))
+        by_ridge = _until_worse(trial.errors_by_past(ridge, pasts) for ridge in _RIDGES[::2])
+        yield from by_ridge.min(axis=0).tolist()
+
+
+def _until_worse(by_ridge: Iterable[list[Array]]) -> Array:
+    """Return the scores of errors, a row for each falling ridge, until all have risen twice."""
+    scores: list[list[float]] = []
+    for errors in by_ridge:
+        scores.append(list(map(_score, errors)))
+        if len(scores) > 2 and np.all(np.diff(scores[-3:], axis=0) > 0):
+            break
+    return np.array(scores)
 
 
 def _least_past(recordings: Sequence[Recording], layout: Layout, horizon: int | None) -> Layout:
