@@ -226,11 +226,11 @@ class ControlLoop(Loop):
             predicted = history.take_leap(leapt, values, predicted)
         history.believe(values, predicted)
         y, d = history.split(values)
-        if self.paused:
+        if paused := self.safety.paused:
             self._anchored = False
         if not (history.window.full or self._starts_early(y, d)):
             events.append(Event(Kind.FEW_SAMPLES))
-        elif not self.paused:
+        elif not paused:
             if self._positions.outputs and not ended:
                 events += self._drop_old_setpoints(y)
             if event := self._watch_feedback(y, d) if ended else self._plan(y, d, bool(gap)):
@@ -380,7 +380,7 @@ class ControlLoop(Loop):
     def _note(self, tick: Tick) -> None:
         if self.sensors.stale:  # Too long a gap to fill.
             self._history.clear()
-        if tick.state in _AWAY:
+        if tick.source is not PLAN and tick.state in _AWAY:
             self.reference.absence.go_on(None if tick.measured is None else self.y)
         self.standby.note(tick)
         self.is_between_samples = self._period is not None and not self._period.is_due

@@ -114,7 +114,7 @@ class Loop(abc.ABC):
             self._skip(missed)
         is_faulty = bool(events) and gravest(events) > Response.WARN
         measured = None if is_faulty else self._examine(self.sensors.values(), events)
-        if self.paused:
+        if self.safety.paused:
             events.append(Event(Kind.PAUSE_ASKED))
         return self._conclude(events, self._offers(events), measured, applied, missed)
 

@@ -59,7 +59,7 @@ class Standby:
 
     def note(self, tick: Tick) -> None:
         """Keep its setpoint for as long as it commands, and while the clock stands still."""
-        if not tick.has(Kind.INTERRUPTED):
+        if not (tick.events and tick.has(Kind.INTERRUPTED)):
             self.active = tick.source is FEEDBACK
         if tick.events and gravest(tick.events) is Response.GIVE_UP:
             self.given_up = True

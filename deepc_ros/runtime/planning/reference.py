@@ -104,11 +104,13 @@ class Reference:
 
     def advance(self, ticks: int = 1) -> None:
         """Move along a ramp or a trajectory. The last row stays."""
+        if not (self._rates or self.trajectories or len(self._rows) > 1):
+            return
         for i, rate in self._rates.items():
             self._rows[:, i] += rate * ticks * self._dt  # `keep` has made it a copy.
         if len(self._rows) > 1:
             self._rows = self._rows[min(ticks, len(self._rows) - 1) :]
-        for i, trajectory in tuple(self.trajectories.items()) if self.trajectories else ():
+        for i, trajectory in tuple(self.trajectories.items()):
             trajectory.time += ticks * self._dt
             if trajectory.ended:
                 self.keep(i, self.present(i))
