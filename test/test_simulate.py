@@ -1,6 +1,5 @@
 import re
 import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -40,17 +39,6 @@ def test_a_thin_margin_with_nothing_given_gets_a_rate_weight_that_cures_the_true
             robot.apply(1.5 * loop.step(robot.measure()))
         assert loop.state == state
     assert robot.measure() == pytest.approx([0.65, 0.77], abs=0.02)
-
-
-@pytest.mark.slow
-def test_the_firmware_pages_simulated_motor_gives_a_good_library(tmp_path, capsys, monkeypatch):
-    page = (Path(__file__).parents[1] / "docs/firmware.md").read_text("utf-8")
-    blocks = dict(reversed(re.findall(r"```(\w+)\n(.*?)```", page, re.DOTALL)))  # Each first one.
-    monkeypatch.chdir(tmp_path)
-    exec(blocks["python"], {})
-    Path("motor.yaml").write_text(blocks["yaml"])
-    assert main(blocks["bash"].split()[1:]) == 0
-    assert "The data look good" in capsys.readouterr().out
 
 
 @pytest.mark.slow

@@ -12,10 +12,11 @@ from deepc_ros.control.settings import Settings
 from deepc_ros.errors import ConfigError
 from deepc_ros.library.judgement import labels
 from deepc_ros.library.library import Library
+from deepc_ros.report.rate_advice import cure_for_margins
 
 _SETTLED = 0.05  # As a share of the step.
 _HEAVIER = (3.0, 10.0, 30.0)  # Factors on the rate weight to try. More would be too sluggish.
-_FASTER = "collect at a higher rate"
+_WEIGHTS = ("output_weight", "input_weight", "rate_weight")
 # A limit acts as a lower gain. A loop that is unstable below this share of its gain, as that of a
 # balancer, needs enough moves to plan its way back. The margins are without limits, and hide that.
 _NEEDS_GAIN, _FEWEST_MOVES = 0.3, 7
@@ -44,7 +45,7 @@ class Forecast:
     command_noise: dict[str, float]
     refusal: str = ""
     where: str = ""
-    cures: tuple[str, ...] = (_FASTER,)
+    cures: tuple[str, ...] = ("collect at a higher rate",)
     moves: int | None = None
 
     def lines(self) -> list[str]:
@@ -118,16 +119,19 @@ def forecast(library: Library, settings: Settings | None = None) -> Forecast:
             return replace(said, cures=("raise control.moves", "leave it out"))
     given = _given(library, settings)
     leave_out = [f"leave out the {' and the '.join(given)} that you gave"] * bool(given)
-    return replace(said, cures=(*leave_out, _heavier_weight(library, settings) or _FASTER))
+    cure = _heavier_weight(library, settings) or cure_for_margins(library)
+    return replace(said, cures=(*leave_out, cure))
 
 
 def _given(library: Library, settings: Settings) -> list[str]:
     """Return those of the user's choices that would otherwise be made for wide margins."""
     if library.tuning is None:
         return []
-    weights = ("output_weight", "input_weight", "rate_weight")
+    weights = [name for name in _WEIGHTS if getattr(settings, name) is not None]
+    if "output_weight" in weights and not np.nan_to_num(np.asarray(settings.output_weight)).any():
+        weights.remove("output_weight")  # A weight of 0 only says that an output is not tracked.
     return [
-        *(name.replace("_", " ") for name in weights if getattr(settings, name) is not None),
+        *(name.replace("_", " ") for name in weights),
         *(name for name in ("past", "ridge") if name not in library.tuning.chosen),
     ]
 
