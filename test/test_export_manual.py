@@ -40,14 +40,17 @@ def page(tmp_path_factory):
     return folder / "firmware", printed.getvalue()
 
 
-def run_sketch(firmware, name, seconds, filled_in):
-    """Return what a sketch prints, with a simulated motor, and then that motor's speed."""
+def run_sketch(firmware, name, seconds, filled_in, keys=((0, "g\r\n"),)):
+    """Return what a sketch prints, and then its motor's speed. `keys` are seconds and text."""
     text = (firmware / f"examples/{name}/{name}.ino").read_text()
     for blank, code in filled_in.items():
         assert text.count(blank) == 1
         text = text.replace(blank, code)
     end = f"while (micros() < {seconds}000000) loop(); Serial.print(rpm); Serial.println();"
-    whole = f'#include "Arduino.h"\n{MOTOR}{text}\nint main() {{ setup(); {end} }}'
+    sent = "".join(f"{{{int(1e6 * time)}, {ord(key)}}}, " for time, line in keys for key in line)
+    whole = (
+        f'#define KEYS {sent}\n#include "Arduino.h"\n{MOTOR}{text}\nint main() {{ setup(); {end} }}'
+    )
     (firmware / "sketch.cpp").write_text(whole)
     objects, options = firmware.glob("*.o"), ["-I.", f"-I{ROOT}/test/samples"]
     program = compile_c(firmware, "sketch.cpp", *objects, compiler=["c++"], options=options)
@@ -103,6 +106,13 @@ def test_the_folder_is_a_library_whose_control_sketch_tracks(page):
 def test_a_control_sketch_that_is_not_filled_in_stops_and_says_why(page):
     lines, speed = run_sketch(page[0], "deepc_control", 1, {"(void)u": "turn(u[0])"})
     assert (lines, speed) == (["Values have been bad, or ticks late, for too long."], 0)
+
+
+def test_no_stray_key_starts_the_recording_sketch_and_no_second_stop_starts_it_again(page):
+    filled_in = {"y[j] = NAN": "y[j] = rpm", "(void)u": "turn(u[0])"}
+    keys = [(0, "AT\r\xff"), (1, "g\n"), (1.595, "x"), (1.61, "\n"), (2, "stop\n")]
+    lines, _ = run_sketch(page[0], "deepc_record", 3, filled_in, keys)
+    assert (lines[0], len(lines), lines[-1]) == ("time_us,pwm,rpm", 52, "# Done.")
 
 
 def test_the_recording_sketch_prints_enough_digits_of_small_values_for_a_good_library(page, capsys):

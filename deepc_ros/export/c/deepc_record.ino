@@ -1,5 +1,5 @@
 // Moves the robot, and prints a CSV file for `deepc build`. Fill in `measure` and `drive`.
-// It begins when you send it any character, and another one ends it.
+// It begins when you send it a g, for go. While it runs, any character ends it.
 #include <deepc_record.h>
 
 // Read the outputs into y, and then any disturbances, in the order of the config.
@@ -53,7 +53,7 @@ void loop()
     float y[DEEPC_RECORD_OUTPUTS + DEEPC_RECORD_DISTURBANCES];
     float base[DEEPC_RECORD_INPUTS], u[DEEPC_RECORD_INPUTS];
     if (!is_running) {
-        if (!is_key_pressed()) return;
+        if (Serial.read() != 'g') return;  // Noise, or one more key to stop it, must not start it.
         Serial.println(DEEPC_RECORD_TITLES);
         delay(100);  // The rest of that line must not end the recording.
         is_key_pressed();
