@@ -105,7 +105,7 @@ class Robot:
 def python(library, config):
     """Return the controller in Python, at rest under the safe command as the C is at first."""
     controller = Controller(library, config.settings_for(library, real_time=False))
-    first = np.where(np.isnan(config.safe), library.scaling.offset[: library.m], config.safe)
+    first = np.where(np.isnan(config.safe), config.column(config.inputs, "start"), config.safe)
     controller.window = Window(library.layout, first)
     return controller
 

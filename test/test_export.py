@@ -253,7 +253,8 @@ def test_a_folder_in_the_way_of_one_file_stops_all(export, tmp_path, no_compiler
     [
         ({}, "Timeouts, the emergency stop"),
         ({"signals.speed.angle": True}, 'Unwrap the angles "speed"'),
-        ({"signals.drive.safe": "hold", "signals.drive.start": 0.1}, 'hold, "drive", `start`'),
+        ({"signals.drive.safe": "hold", "signals.drive.start": "speed"}, 'the start of "drive"'),
+        ({"signals.speed.max": 0.3}, 'Watch the limits of "speed"'),
         ({"signals.drive.gains.speed": 1.0}, 'feedback on "drive"'),
         ({"signals.drive.base_topic": "mine"}, 'feedback on "drive"'),
         ({"signals.drive.applied_from.topic": "out"}, 'reached the robot for "drive"'),

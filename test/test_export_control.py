@@ -111,7 +111,8 @@ def test_the_shortest_windows_give_the_loop_of_python(tmp_path):
 
 
 ROBOT = Robot(20, q=1)
-CONFIG = ROBOT.config(rate=0.13, outputs=2.0, signals__i1__safe="hold", signals__i1__start="o1")
+START = float(ROBOT.u0[1] + 0.3 * ROBOT.u_unit[1])
+CONFIG = ROBOT.config(rate=0.13, outputs=2.0, signals__i1__safe="hold", signals__i1__start=START)
 U0, UNIT, Y0, D0 = ROBOT.u0[:2], ROBOT.u_unit[:2], ROBOT.y0, ROBOT.u0[2:]
 
 

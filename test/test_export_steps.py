@@ -48,6 +48,25 @@ def test_a_motor_that_is_to_stay_off_stays_off_unless_it_is_said_to_be_on(tmp_pa
     assert on.step([0.4], [0.4]) == pytest.approx(0.5, abs=1e-4)
 
 
+@pytest.mark.parametrize(
+    ("safe", "first", "period"), [("hold", 0.3, 1), ("hold", "speed", 1), ("silent", "speed", 4)]
+)
+def test_an_input_that_holds_begins_at_its_start_unless_it_is_said_to_be_elsewhere(
+    tmp_path, safe, first, period
+):
+    library = robots.library().with_period(period)
+    keys = {"signals.drive.safe": safe, "signals.drive.start": first, "rate": period * robots.RATE}
+    start = hosted(library, robots.config(keys), tmp_path)
+    servo, told = start(), start()
+    for _ in range(2):
+        servo.supervised_step(None, [0.3])
+        assert servo.state.has_command == (first == 0.3)
+    commands = [servo.supervised_step([0.3], [0.3]) for _ in range(10)]
+    assert np.ravel(commands) == pytest.approx(0.3, abs=1e-4) and servo.state.has_command
+    told.applied([-0.2])
+    assert told.state.has_command and told.step([0.3], [0.3]) == pytest.approx(-0.2, abs=1e-4)
+
+
 def test_without_measurements_the_lines_of_the_plan_go_on(start):
     controller, reference = start(), Y0 + ROBOT.spread
     plan = python(ROBOT.library(), CONFIG).propose(Y0, reference, D0).u

@@ -78,6 +78,12 @@ def test_a_reference_at_rest_gives_exactly_the_safe_command(start):
     )
 
 
+def test_a_plain_step_is_never_said_to_rest(start):
+    bench = Bench(start())
+    bench.run(2, 0.0)
+    assert bench.controller.step([0.0], [0.2]) > 0 and not bench.controller.state.at_rest
+
+
 def test_a_bad_reference_or_a_missing_measurement_ends_no_rest(start):
     bench = Bench(start())
     bench.run(2, 0.0)
@@ -95,6 +101,18 @@ def test_on_a_slope_the_plan_holds_the_robot(start):
     bench = Bench(start())
     statuses = bench.run(150, 0.0, motor=lambda u: u - 0.1)[1]
     assert abs(bench.robot.speed) < 0.005 and set(statuses) == {SOLVED}
+
+
+def test_a_resting_robot_that_someone_else_drives_is_not_pushed_back(start):
+    bench = Bench(start())
+
+    def joystick(_):
+        bench.controller.applied(u := np.array([0.3]))
+        return u
+
+    during, statuses = bench.run(150, 0.0, motor=joystick)
+    assert bench.robot.speed > 0.2 and set(statuses) == {SOLVED}
+    assert not during.any() and not bench.run(100, 0.0)[0].any()
 
 
 def test_a_sensor_that_is_frozen_at_a_speed_does_not_drive_a_resting_robot(start):

@@ -15,10 +15,8 @@ from deepc_ros.export.firmware import Firmware
 
 
 class _Public(ctypes.Structure):
-    _fields_ = tuple(
-        (name, ctypes.c_int)
-        for name in ("max_iterations", "iterations", "softened", "alarm", "culprit", "at_rest")
-    )
+    _names = "max_iterations iterations softened alarm culprit at_rest has_command"
+    _fields_ = tuple((name, ctypes.c_int) for name in _names.split())
 
 
 def build(firmware: Firmware, folder: Path, options: Sequence[str] = ("-O2",)) -> ctypes.CDLL:

@@ -15,7 +15,7 @@ from deepc_ros.errors import ConfigError
 from deepc_ros.export.check import check
 from deepc_ros.export.folder import Folder, library_files
 from deepc_ros.export.source import check_prefix, quoted, render, signal_lines
-from deepc_ros.export.tables import LARGEST, Real, Tables, make_tables, signal_order
+from deepc_ros.export.tables import LARGEST, Real, Tables, input_starts, make_tables, signal_order
 from deepc_ros.export.trial import AGREEMENT, run_trial
 from deepc_ros.export.watch_tables import waits, watch_tables
 from deepc_ros.library.library import Library
@@ -63,7 +63,7 @@ def make_firmware(
         raise ConfigError(" ".join(reasons))
     settings = config.settings_for(library, real_time=False)
     controller = Controller(library, settings, config["control.solver"])
-    tables = make_tables(controller, config.safe, real)
+    tables = make_tables(controller, config.safe, real, input_starts(config))
     trial, duties = run_trial(controller, real), list(_duties(config, prefix))
     watch = watch_tables(config, controller, tables)
     patience = library.period * (1 + max(waits(config, library)))
@@ -136,10 +136,15 @@ def _duties(config: Config, prefix: str) -> Iterator[str]:
             f"Unwrap the angles {names(angles)}, so that they never jump by 2 pi, and give each "
             "reference on the same turn."
         )
-    if holding := inputs_with("start"):
+    if holding := [x for x in config.inputs if isinstance(config[f"signals.{x.name}.start"], str)]:
         yield (
-            f"For the inputs that hold, {names(holding)}, `start` is not exported. Before the "
-            f"first step, pass where the robot is to {prefix}_applied, or the command may jump."
+            f"The first measurement is the start of {names(holding)}. Give none until the sensor "
+            "is ready, and send nothing while state.has_command is 0."
+        )
+    if limited := [x for x in config.outputs if np.isfinite([x.min, x.max]).any()]:
+        yield (
+            f"Watch the limits of {names(limited)} yourself. A plan that is cut short by "
+            "state.max_iterations may break them, so lower that cap no more than you must."
         )
     if stabilised := inputs_with("gains.", "base_topic"):
         yield (

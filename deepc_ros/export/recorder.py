@@ -16,7 +16,7 @@ from deepc_ros.errors import ConfigError
 from deepc_ros.export import literals
 from deepc_ros.export.folder import Folder, library_files
 from deepc_ros.export.source import check_prefix, packaged, signal_lines, written_by
-from deepc_ros.export.tables import LARGEST, inwards
+from deepc_ros.export.tables import LARGEST, input_starts, inwards
 from deepc_ros.runtime.collecting.experiment import Experiment
 from deepc_ros.runtime.feedback import Feedback
 
@@ -112,9 +112,8 @@ def _tables(config: Config, amplitude: np.ndarray) -> str:
         inwards(config.column(inputs, key, LARGEST), direction, real)
         for key, direction in (("min", 1), ("max", -1), ("rate_max", -1))
     )
-    holds, starts = np.isnan(config.safe), [config[f"signals.{x.name}.start"] for x in inputs]
-    first = np.clip(np.where(holds, config.column(inputs, "start", 0.0), config.safe), low, high)
-    measured_by = [config["outputs"].index(x) if isinstance(x, str) else -1 for x in starts]
+    values, starts = np.transpose(input_starts(config))
+    first = np.clip(np.nan_to_num(values), low, high)
     centre, setpoint = (config.column(each, "centre", LARGEST) for each in (inputs, outputs))
     limits = [[signal.min, signal.max] for signal in outputs]
     shortest, longest = min(config["collect.hold"]), max(config["collect.hold"])
@@ -130,7 +129,7 @@ def _tables(config: Config, amplitude: np.ndarray) -> str:
             literals.structs(
                 "Input inputs[]",
                 np.c_[low, high, rate, first, centre, amplitude],
-                np.c_[holds, measured_by, feedback.based],
+                np.c_[np.isnan(config.safe), starts, feedback.based],
                 real,
             ),
             literals.array(

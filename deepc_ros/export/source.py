@@ -13,7 +13,7 @@ from deepc_ros.config import Config
 from deepc_ros.errors import ConfigError
 from deepc_ros.export import work
 from deepc_ros.export.literals import array, braced, defines, matrix, number, numbers, structs
-from deepc_ros.export.tables import Real, Tables, in_blocks
+from deepc_ros.export.tables import NO_OUTPUT, Real, Tables, in_blocks
 from deepc_ros.export.trial import AGREEMENT, Trial
 
 _SELF_TEST_TICKS = 48
@@ -141,6 +141,7 @@ def _tables(tables: Tables) -> str:
         "HAS_SLACKS": f"{tables.has_slacks:d} /* Whether any output is limited. */",
         "MAY_SOFTEN": f"{tables.may_soften:d} /* Whether any such limit is hard. */",
         "HAS_OWN_LIMITS": tables.has_own_limits,
+        "STARTS_FROM_OUTPUTS": max(tables.starts) != NO_OUTPUT,
         "TOLERANCE": number(tables.tolerance, real),
         "PAST": tables.past,
         "WIDTH": f"{tables.width} /* The entries of S. */",
@@ -152,7 +153,7 @@ def _tables(tables: Tables) -> str:
             defines({f"{name}_WORK": price for name, price in work.prices(tables).items()}),
             array("int points[]", [", ".join(map(str, tables.points))]),
             array("Signal signals[]", (braced(row, real) for row in tables.signals)),
-            structs("Input inputs[]", tables.inputs, np.c_[tables.holds], real),
+            structs("Input inputs[]", tables.inputs, np.c_[tables.holds, tables.starts], real),
             structs("OwnLimit own_limits[]", own[:, :-1], own[:, -1:], real),
             array("Row rows[]", rows),
             "/* K */\n" + matrix("gain", tables.gain, real),

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from deepc_ros.arrays import Array
+from deepc_ros.config import Config
 from deepc_ros.control.condensed import Condensed, condense
 from deepc_ros.control.controller import Controller
 from deepc_ros.control.correction import STUCK
@@ -19,6 +21,7 @@ from deepc_ros.library.own_limits import NO_LIMIT
 Real = type[np.float32] | type[np.float64]
 
 LARGEST = float(np.finfo(np.float32).max)  # In the tables, this stands for no limit.
+NO_OUTPUT = -1
 _TOLERANCE = {np.float32: 1e-5, np.float64: 1e-9}  # As a share of the smallest row's size.
 _BLOCK = 4  # The C code takes this many numbers at a time.
 _ZERO = 1e-13  # In a row of length 1, a smaller entry is only rounding error.
@@ -36,6 +39,7 @@ class Tables:
         signals: Centre and scale of the inputs, outputs and disturbances, `(m + p + q, 2)`.
         inputs: Minimum, maximum, change in a tick and in a sample, and safe command, `(m, 5)`.
         holds: Whether each input holds, and so only starts from that command.
+        starts: The output that each input starts from instead, or `NO_OUTPUT`.
         own_limits: Low, high, up, down, share, lead, and whether it is mirrored, `(m, 7)`.
         rows: Lower and upper bound, unit, and softness as given and when softened, `(limits, 5)`.
         limited_outputs: The outputs that have rows.
@@ -58,6 +62,7 @@ class Tables:
     signals: Array
     inputs: Array
     holds: list[bool]
+    starts: list[int]
     own_limits: Array
     rows: Array
     limited_outputs: Rows
@@ -128,17 +133,23 @@ class Tables:
     def ram_bytes(self) -> int:
         """The size of `deepc_state`."""
         size, limits, active = self.real().itemsize, len(self.rows), self.most_active
-        watch = size * (19 * self.m + 10 * self.p) + 4 * (8 * self.m + 4 * self.p + 12)
+        watch = size * (20 * self.m + 10 * self.p) + 4 * (8 * self.m + 4 * self.p + 12)
         samples = (self.window + 1) * len(self.signals) + self.gain.shape[1]
         commands = (8 + len(self.points)) * self.m
         solver = 3 * limits + _round_up(limits, _BLOCK) + 2 * self.unknowns + 4 * active
-        integers = 22 * 4 + _round_up(2 * active + limits + self.m, size)
+        integers = _round_up(23 * 4, size) + _round_up(2 * active + limits + self.m, size)
         return integers + watch + size * (samples + commands + solver) + self.factor_bytes
 
 
-def make_tables(controller: Controller, safe: Array, real: Real) -> Tables:
-    """Return the tables of `controller`. `safe`, `(m,)`, is NaN for an input that holds."""
+def make_tables(
+    controller: Controller, safe: Array, real: Real, starts: Sequence[tuple[float, int]] = ()
+) -> Tables:
+    """Return the tables of `controller`. `safe`, `(m,)`, is NaN for an input that holds.
+
+    `starts` is from `input_starts`. With no value there, such an input has the recorded mean.
+    """
     library = controller.library
+    first, outputs = zip(*starts or [(value, NO_OUTPUT) for value in safe], strict=True)
     condensed = condense(library, controller.settings)
     limits, order = condensed.limits, signal_order(library)
     centre = rounded(library.scaling.centre[order], real)
@@ -169,8 +180,9 @@ def make_tables(controller: Controller, safe: Array, real: Real) -> Tables:
         window=_window_length(library),
         points=points,
         signals=np.c_[centre, scale],
-        inputs=_inputs(controller, safe, real),
+        inputs=_inputs(controller, np.array(first), real),
         holds=np.isnan(safe).tolist(),
+        starts=list(outputs),
         own_limits=_own_limits(controller, real),
         rows=rounded(np.c_[bounds, unit, softness / unit[:, None] ** 2], real)[by_step],
         limited_outputs=_limited_outputs(controller),
@@ -180,6 +192,16 @@ def make_tables(controller: Controller, safe: Array, real: Real) -> Tables:
         ahead=(ahead / unit[:, None, None])[by_step],
         next_output=_next_output(library, condensed, to_x),
     )
+
+
+def input_starts(config: Config) -> list[tuple[float, int]]:
+    """Return what each input starts from: a value and `NO_OUTPUT`, or else NaN and an output."""
+    values = np.where(np.isnan(config.safe), config.column(config.inputs, "start"), config.safe)
+    starts = (config[f"signals.{signal.name}.start"] for signal in config.inputs)
+    return [
+        (value, config["outputs"].index(start) if isinstance(start, str) else NO_OUTPUT)
+        for value, start in zip(values.tolist(), starts, strict=True)
+    ]
 
 
 def signal_order(library: Library) -> Rows:
@@ -222,7 +244,7 @@ def _window_length(library: Library) -> int:
     return library.past + (not library.paired)
 
 
-def _inputs(controller: Controller, safe: Array, real: Real) -> Array:
+def _inputs(controller: Controller, first: Array, real: Real) -> Array:
     """Commands keep the limits as they were given. Only plans keep the robot's own too."""
     library, given = controller.library, controller.given[0]
 
@@ -233,7 +255,7 @@ def _inputs(controller: Controller, safe: Array, real: Real) -> Array:
 
     low, high = limit(given.input_min, 1), limit(given.input_max, -1)
     rate, step = limit(given.rate_max, -1, library.period), limit(controller.settings.rate_max, -1)
-    first = np.where(np.isnan(safe), library.scaling.offset[: library.m], safe)
+    first = np.where(np.isnan(first), library.scaling.offset[: library.m], first)
     return np.c_[low, high, rate, step, np.clip(rounded(first, real), low, high)]
 
 

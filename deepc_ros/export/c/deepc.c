@@ -25,7 +25,8 @@ enum {
     NEWEST = DEEPC_WINDOW - 1,
     ROWS_PER_POINT = DEEPC_ROWS / DEEPC_POINTS,
     LOWER = 0,
-    UPPER = 1
+    UPPER = 1,
+    NONE = -1
 };
 
 /* A signal's recorded mean, and 1 / its recorded spread. */
@@ -34,10 +35,11 @@ typedef struct {
 } Signal;
 
 /* In the user's units. A command changes by at most `rate` in a tick, and a plan by `step` in a
- * sample. An input that holds has no `safe` command, and only starts from that value. */
+ * sample. An input that holds has no `safe` command. It starts from that value, or from the output
+ * `start`. */
 typedef struct {
     real min, max, rate, step, safe;
-    int holds;
+    short holds, start;
 } Input;
 
 /* What the robot does to a command u. Its motor x follows what acts, which is v:
@@ -97,6 +99,7 @@ void deepc_init(deepc_state *state)
     for (size_t i = 0; i < sizeof *state; i++) bytes[i] = 0;
     state->is_set_up = 1;
     state->max_iterations = DEEPC_MAX_ITERATIONS;
+    state->has_command = !STARTS_FROM_OUTPUTS;
     state->gap = DEEPC_WINDOW;
     state->age = DEEPC_HORIZON;
     for (int i = 0; i < M; i++) {
@@ -109,6 +112,15 @@ void deepc_init(deepc_state *state)
     }
 }
 
+/* Put each input that starts from an output where that is. */
+static void start_from(deepc_state *s, const real *y)
+{
+    for (int i = 0; i < M; i++)
+        if (inputs[i].start != NONE)
+            s->last[i] = clip(y[inputs[i].start], inputs[i].min, inputs[i].max);
+    s->has_command = 1;
+}
+
 int deepc_begin_tick(deepc_state *s, const real *y, const real *d)
 {
     if (!s->is_set_up) { /* It sends the safe command until its owner sets it up. */
@@ -118,15 +130,16 @@ int deepc_begin_tick(deepc_state *s, const real *y, const real *d)
     s->iterations = 0;
     s->is_due = !s->has_begun || s->ticks == DEEPC_TICKS_PER_SAMPLE - 1;
     s->ticks++;
+    s->is_measured = are_sane(y, M, P) && are_sane(d, M + P, DEEPC_DISTURBANCES);
+    if (STARTS_FROM_OUTPUTS && !s->has_command && s->is_measured) start_from(s, y);
     for (int i = 0; i < M; i++) {
         average(&s->sample[i], s->last[i], s->ticks);
         if (HAS_OWN_LIMITS && s->is_due) s->sample[i] = acting(s, i, s->sample[i]);
     }
-    s->is_measured = are_sane(y, M, P) && are_sane(d, M + P, DEEPC_DISTURBANCES);
     s->measurements += s->is_measured;
     for (int i = M; s->is_measured && i < SIGNALS; i++)
         average(&s->sample[i], i < M + P ? y[i - M] : d[i - M - P], s->measurements);
-    s->has_begun = 1;
+    s->has_begun = s->has_command;
     return s->is_due;
 }
 
@@ -153,6 +166,7 @@ int deepc_end_tick(deepc_state *s, const real *reference, real *u)
 
 int deepc_step(deepc_state *state, const real *y, const real *reference, const real *d, real *u)
 {
+    state->at_rest = 0;
     for (int i = 0; i < M; i++) state->rests[i] = 0;
     deepc_begin_tick(state, y, d);
     return deepc_end_tick(state, reference, u);
@@ -162,6 +176,7 @@ int deepc_applied(deepc_state *state, const real *u)
 {
     if (!are_sane(u, 0, M)) return DEEPC_BAD_VALUE;
     for (int i = 0; i < M; i++) state->last[i] = u[i];
+    state->has_command = 1;
     return 0;
 }
 

@@ -34,7 +34,7 @@ enum {
 /* Private: what deepc_supervised_step remembers of an input, an output, and the whole robot. */
 typedef struct {
     deepc_real recent[4], earlier[4]; /* Of the output that it moves most, oldest first. */
-    deepc_real true_load, did, most_did, tops[2], way;
+    deepc_real sent, true_load, did, most_did, tops[2], way;
     deepc_real direction, asked, done, least_done, evidence;
     int is_calm, is_slow, is_at_top, has_top[2], age, suspicion, strain;
 } deepc_input_watch;
@@ -59,6 +59,7 @@ typedef struct {
     int alarm;          /* The first alarm, or 0. It is the status until you set this to 0. */
     int culprit;        /* Which output has leapt, or which input is not obeyed. */
     int at_rest;        /* Whether the reference is at `rests_at`, so the safe command is sent. */
+    int has_command;    /* 0 while an input that holds has nothing to hold. Send nothing then. */
 
     /* The rest is private. A sample is a command, then the y and d that followed. */
     int is_set_up, has_begun;
@@ -92,7 +93,8 @@ typedef struct {
     signed char rests[DEEPC_INPUTS]; /* Whether each input gets its safe command. */
 } deepc_state;
 
-/* Start, or start again after a pause. The robot is taken to be at rest under the safe command. */
+/* Start, or start again after a pause. The robot is taken to be at rest under the safe command. An
+ * input that holds is at its `start`: a value, or the first measurement of an output. */
 void deepc_init(deepc_state *state);
 
 /* Write the command to apply now to u, given the outputs y and the disturbances d just measured.
@@ -110,7 +112,8 @@ int deepc_supervised_step(deepc_state *state, const deepc_real *y, const deepc_r
 int deepc_applied(deepc_state *state, const deepc_real *u);
 
 /* Plan and command within these limits from now on, as far as they are within the exported ones.
- * Return 0, or DEEPC_BAD_VALUE if they are not taken. */
+ * They come before the rate limits and the safe command. Return 0, or DEEPC_BAD_VALUE if they are
+ * not taken. */
 int deepc_limit_inputs(deepc_state *state, const deepc_real *low, const deepc_real *high);
 
 /* Give the next step a reference for each of the `ticks` coming ticks, one after the other. The

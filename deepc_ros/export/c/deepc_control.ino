@@ -42,7 +42,8 @@ void setup()
     Serial.begin(115200);
     if (deepc_self_test(&state) != 0) stop("The self-test failed.");
     deepc_init(&state);
-    state.max_iterations = 20;  // This bounds the time of a step. `deepc export` says to what.
+    // This bounds the time of a step. `deepc export` says to what. Limits on outputs need more.
+    state.max_iterations = 20;
     due = micros();
 }
 
@@ -64,5 +65,5 @@ void loop()
     if (status == DEEPC_LEAP) stop("An output has leapt.");
     else if (status == DEEPC_DISOBEYS) stop("The robot does not obey.");
     else if (failures > DEEPC_PATIENCE) stop("Values have been bad, or ticks late, for too long.");
-    else drive(u);
+    else if (state.has_command) drive(u);
 }

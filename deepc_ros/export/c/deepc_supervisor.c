@@ -74,6 +74,7 @@ int deepc_supervised_step(deepc_state *state, const real *y, const real *referen
     const int has_sample = is_due && state->measurements;
     if (MAY_REST && has_sample && reference) check_rest(state, reference);
     const int status = deepc_end_tick(state, reference, u);
+    for (int i = 0; MAY_REST && i < M; i++) state->watch.inputs[i].sent = u[i];
     if ((is_due && state->gap >= NEWEST) || (RESTS_WHOLLY && state->at_rest))
         state->watch.is_started = 0;
     else if (SUPERVISES && has_sample && state->status != DEEPC_BAD_VALUE)

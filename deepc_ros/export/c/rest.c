@@ -74,6 +74,15 @@ static int begin_rest(deepc_state *s)
     return 1;
 }
 
+/* Do not take the motion for a slope if deepc_applied has said that someone else is driving. */
+static void excuse_override(deepc_state *s)
+{
+    deepc_watch *watch = &s->watch;
+    for (int i = 0; i < M; i++)
+        if (inputs[i].rests && magnitude(s->last[i] - watch->inputs[i].sent) > inputs[i].driven)
+            watch->is_held = watch->look_ticks = watch->looks = 0;
+}
+
 static void check_rest(deepc_state *s, const real *reference)
 {
     deepc_watch *watch = &s->watch;
@@ -82,6 +91,7 @@ static void check_rest(deepc_state *s, const real *reference)
     if (!is_asked_to_rest(s, reference)) {
         s->at_rest = watch->is_held = 0;
     } else if (s->at_rest || watch->is_held || begin_rest(s)) {
+        excuse_override(s);
         for (int j = 0; j < P; j++) {
             deepc_output_watch *seen = &watch->outputs[j];
             if (!outputs[j].rests) continue;

@@ -4,7 +4,7 @@
 #define ACCEPTED_MISS 100  /* ... it may be off by this many tolerances. */
 #define WARM_START_SHARE 3 /* The cap must pay for this many passes over the rows that are kept. */
 
-enum { NONE = -1, AT_THE_CAP = -2 };
+enum { AT_THE_CAP = -2 };
 
 /* Return the most violated row of the earliest point that has one, or NONE. In that order, few rows
  * are usually released again. Return the most violated of all rows if the solve takes long, or if
