@@ -10,6 +10,7 @@ from scipy.signal import cont2discrete, tf2ss
 
 from deepc_ros import CollectionLoop
 from deepc_ros.config import bundled_config, load_config
+from deepc_ros.library.arx import Sums
 from deepc_ros.library.period import command_period
 from deepc_ros.runtime.collecting.excitation import excitation
 from deepc_ros.runtime.collecting.notices import announcement, progress
@@ -34,6 +35,26 @@ class Linear:
 
     def apply(self, u):
         self.x = self.a @ self.x + self.b @ (u + self.load)
+
+
+class Late:
+    """A robot behind a dead time of so many ticks."""
+
+    def __init__(self, robot, ticks):
+        self.robot, self.measure, self.queue = robot, robot.measure, [np.zeros(1)] * ticks
+
+    def apply(self, u):
+        self.queue.append(u)
+        self.robot.apply(self.queue.pop(0))
+
+
+class Seldom:
+    """A robot whose sensor repeats each value for so many ticks."""
+
+    def __init__(self, robot, ticks):
+        values = (robot.measure() for _ in itertools.count())
+        self.measure = (y for y in values for _ in range(ticks)).__next__
+        self.apply = robot.apply
 
 
 def collector(robot, changes=None, earlier=0):
@@ -101,6 +122,42 @@ def test_it_keeps_exciting_in_an_awkward_room(robot, keys):
     assert u[len(u) // 2 :].std() > 0.2 * loop.experiment.amplitude[0]
 
 
+HEATER = {"signals.drive.min": 0.0, "signals.speed.max": 0.05}
+WALL = {"signals.speed.min": -0.008, "signals.speed.max": 0.4}
+SWAY = np.convolve(INTEGRATOR, [0.4, 0.02, 1])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("make", "keys"),
+    [
+        (lambda seed: Linear(INTEGRATOR, 8, 2e-4, seed), WALL),
+        (lambda seed: Linear([0.1, 1.1, 1], 2, 5e-4, seed), HEATER),
+        (lambda seed: Linear(SWAY, 1.5, 5e-4, seed), ROOM),
+        (lambda seed: Late(Linear(INTEGRATOR, 3, 5e-4, seed), 40), ROOM),
+        (lambda seed: Seldom(Linear(INTEGRATOR, 3, 5e-4, seed), 40), ROOM),
+    ],
+    ids=["a quick base at a wall", "a strong heater", "a quick trolley", "dead time", "a slow fix"],
+)
+def test_it_stays_in_the_room_before_it_knows_the_robot(make, keys):
+    for seed in range(4):
+        bench = collector(make(seed), keys | {"collect.seed": seed})
+        assert bench.run(700).std() > 0.005 and bench.loop.failure == ""
+
+
+def test_a_heater_with_a_limit_starts_near_its_safe_command():
+    sent = collector(Linear(LAG), HEATER).run(20)
+    assert 0 < sent.max() < 0.05  # Its centre is 0.125.
+
+
+def test_the_few_jumps_of_a_slow_sensor_are_no_answer():
+    for seed in range(20):
+        rng, sums = np.random.default_rng(seed), Sums(1, 1)
+        u = excitation("uniform", 40, 1, (1, 4), seed)
+        sums.extend(np.column_stack([u, rng.normal(size=2).repeat(20)]))
+        assert sums.fit(0, 1) is None
+
+
 @pytest.mark.slow
 def test_a_slow_lag_with_a_clean_sensor_is_not_taken_for_an_integrator():
     assert period_of(finish(collector(Linear([12, 1], noise=2e-5)))) > 10
@@ -153,11 +210,33 @@ def test_a_dead_sensor_stops_it_as_soon_as_without_it():
     assert ticks[0] == ticks[1] < 25
 
 
-def test_it_gives_up_on_a_robot_that_never_answers():
-    bench = collector(Linear(LAG, gain=1e-9), {"rate": 1.0})
-    bench.run(1300)
+@pytest.mark.parametrize(
+    ("plain", "minutes"), [((), 2), (("drive",), 2), (("speed",), 2), (("drive", "speed"), 20)]
+)
+def test_it_gives_up_on_a_robot_that_never_answers_and_soon_if_that_moves(plain, minutes):
+    keys = {"rate": 1.0}
+    for name in plain:
+        keys |= signal(name, name, "std_msgs/msg/Float64", "data")
+    bench = collector(Linear(LAG, gain=1e-9), keys)
+    assert f"gives up after {minutes} min" in announcement(bench.loop)
+    assert np.count_nonzero(bench.run(1300)) == pytest.approx(60 * minutes, abs=5)
     assert "no output has answered" in bench.loop.failure
-    assert "no clear answer after 20 min" in progress(bench.loop)[0]
+    assert "collect.samples" in bench.loop.failure
+    assert f"no clear answer after {minutes} min" in progress(bench.loop)[0]
+
+
+def test_a_given_length_is_recorded_with_no_answer():
+    bench = collector(Linear(LAG, gain=1e-9), {"rate": 1.0, "collect.samples": 300})
+    assert finish(bench).samples == 300
+
+
+@pytest.mark.slow
+def test_a_robot_that_moves_waits_no_longer_for_its_second_output():
+    keys = {"outputs": ["speed", "fix"], **signal("fix", "gps", "std_msgs/msg/Float64", "data")}
+    robot, loop = Linear([2, 1]), CollectionLoop(config(AUTO | keys))
+    while not loop.finished:
+        robot.apply(loop.step([*robot.measure(), 0.0]))
+    assert not loop.failure and 120 < loop.samples / 40 < 200
 
 
 @pytest.mark.slow

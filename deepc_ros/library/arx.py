@@ -24,6 +24,7 @@ ORDER = 5  # An integrator, a swing, a lag, and one to spare for noise or a dead
 _ROWS = 240  # Of a fit, spread evenly over the run.
 _STEPS_PER_UNKNOWN = 2.5
 _LUCK = 4  # With this many rows to spare, an error may be half of the true one by chance.
+_STILL = 1e-4  # A change below this share of the usual one is only the rounding of the sums.
 _RIDGE = 1e-10  # Only for data with no noise, in which the columns depend on each other.
 
 
@@ -150,6 +151,10 @@ def _least_squares(step: int, y: Array, u: Array, independent: float) -> Arx | N
     table = np.hstack([y[:, 1:], u, y[:, :1] - y[:, 1:2]])  # The change, so that a ridge keeps Y.
     mean, size = table.mean(axis=0), table.std(axis=0)
     if not size[-1] > 1e-9 * np.abs(y).max():
+        return None
+    # A slow or a coarse sensor repeats its values, and a few jumps are easily explained by chance.
+    independent = min(independent, int(np.count_nonzero(np.abs(table[:, -1]) > _STILL * size[-1])))
+    if independent <= len(mean):
         return None
     size[size < 1e-9 * np.abs(mean) + 1e-300] = np.inf
     scaled = (table - mean) / size

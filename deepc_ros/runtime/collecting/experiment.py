@@ -67,6 +67,8 @@ class Experiment:
             setpoint[held] = feedback.setpoint[held]
         is_first, self._has_started = not self._has_started, True
         fitted = np.clip(u, self._low + self.amplitude, self._high - self.amplitude)
+        if self.exploration and is_first and not self.stabilised:
+            self.exploration.room.idle = np.isnan(centre) * (u - fitted) / self.amplitude
         centre = np.where(np.isnan(centre), np.where(self._feedback.based, 0.0, fitted), centre)
         self._feedback.aim(centre, np.where(np.isnan(setpoint), y, setpoint), y)
         # Only a robot that is held where it is found does not come back to where it began.

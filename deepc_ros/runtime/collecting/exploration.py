@@ -23,6 +23,7 @@ from deepc_ros.runtime.collecting.room import Room
 from deepc_ros.runtime.planning.gap import fill_gap
 
 _PATIENCE = 1200.0  # Seconds for a first answer. An oven with a noisy sensor needs ten minutes.
+_PATIENCE_IN_MOTION = 120.0  # A robot that is driven answers in seconds, and must not wander off.
 _PROBING_DWELL, _DWELL = (1, 4), (1, 12)  # In samples: before the first answer, and after it.
 _SAMPLES, _SAMPLES_PER_SIGNAL = 400, 100
 _PROBING_SAMPLES = 80  # Until the first answer, the run is kept at about so many.
@@ -43,6 +44,7 @@ class Exploration:
     Attributes:
         period: The ticks in a sample, for now.
         answered: Whether an output has clearly answered.
+        patience: The seconds for which it waits for an output to answer.
         sweep_ticks: How long a sweep is to take; 0 until the period is sure enough to begin one.
     """
 
@@ -57,6 +59,9 @@ class Exploration:
         longest = max(1, min(most, int(_LONGEST_PERIOD * config.rate)))
         self._longest = self.period if self._is_fixed else longest
         self.answered, self.sweep_ticks = False, 0
+        self.patience = max(_PATIENCE, self._samples * config.dt)
+        if any(signal.is_speed for signal in config.inputs + config.outputs):
+            self.patience = _PATIENCE_IN_MOTION
         self._tracked = set(np.flatnonzero(config.column(config.outputs, "weight") != 0).tolist())
         self._is_long = False  # Twice the data tell a slow lag from an integrator.
 
@@ -99,14 +104,17 @@ class Exploration:
     @property
     def in_vain(self) -> str:
         """Why there is no use in going on, or ""."""
-        if self.answered or not self.is_searching:
-            return ""
-        if len(self._sums) < max(_PATIENCE * self._config.rate, self._samples):
+        if self.answered or self._is_patient or not self.is_searching:
             return ""
         return (
             "no output has answered the excitation. Check that the motors are on, and that the "
-            "outputs are the right ones. If the robot has a dead band, raise the amplitude"
+            "outputs are the right ones. If the robot has a dead band, raise the amplitude. If it "
+            "is very slow, give collect.samples: it then records that many ticks in any case"
         )
+
+    @property
+    def _is_patient(self) -> bool:
+        return len(self._sums) < self.patience * self._config.rate
 
     def level(self, y: Array) -> Array:
         """Take the outputs of a tick, and return the level of each input, within [-1, 1]."""
@@ -188,7 +196,7 @@ class Exploration:
         if self._stabilised:  # The slow outputs show the gains, and not the robot.
             return float(np.quantile([finding.period for finding in findings], _QUICK))
         self._is_long = self.is_searching and any(finding.is_open for finding in findings)
-        is_awaited = not self._tracked <= {finding.output for finding in findings}
+        is_awaited = self._is_patient and not self._tracked <= {each.output for each in findings}
         return common_period(findings, *[len(self._sums) / _PROBING_SAMPLES] * is_awaited)
 
     def _move_period(self, wanted: float) -> None:

@@ -21,16 +21,18 @@ class Leash:
 
     def __init__(self, inputs: int) -> None:
         self._sum, self._second_sum = np.zeros(inputs), np.zeros(inputs)
-        self._ticks, self._length = 0, _SHORTEST  # Ticks at a level of 1.
+        self._ticks, self._length = 0, _SHORTEST  # Ticks at the strength that is in use.
 
-    def pulls_back(self, level: Array, ticks: int) -> np.ndarray:
+    def pulls_back(self, level: Array, ticks: int, strength: float) -> np.ndarray:
         """Say which inputs must have their sign turned, for `ticks` ticks at `level`."""
         strain = self._sum + self._second_sum / (_HOMING * self._length)
-        return np.asarray((np.abs(strain + ticks * level) > self._length) & (strain * level > 0))
+        is_taut = np.abs(strain + ticks * level) > strength * self._length
+        return np.asarray(is_taut & (strain * level > 0))
 
-    def follow(self, level: Array, ticks: int, may_grow: bool) -> None:
+    def follow(self, level: Array, ticks: int, samples: float) -> None:
+        """Add `ticks` ticks at `level`, and let it out as in so many `samples`."""
         self._second_sum += ticks * (self._sum + ticks * level / 2)
         self._sum += ticks * level
         self._ticks += ticks
-        grown = min(_GROWTH * self._length, self._ticks) if may_grow else 0
+        grown = min(_GROWTH**samples * self._length, self._ticks)
         self._length = max(self._length, grown, _OF_THE_RUN * self._ticks)

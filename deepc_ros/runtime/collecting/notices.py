@@ -20,7 +20,8 @@ def announcement(loop: CollectionLoop, earlier_samples: int = 0) -> str:
     if (exploration := loop.experiment.exploration) and exploration.is_searching:
         text += (
             "The length follows from its answer: about 25 s for a robot with a lag of 1 s, and "
-            "25 min for one with a lag of a minute. "
+            "25 min for one with a lag of a minute. With no answer, it gives up after "
+            f"{_time(exploration.patience)}. "
         )
     if sweep := config["collect.sweep"]:
         name = config["library.schedule"]

@@ -6,7 +6,8 @@ Each limited output has a small model. Before a level e is sent, it predicts
 
 for e over one step, and a resting level after it. If Y would leave the inner part of the room, e is
 turned round, or shrunk. A prediction spans the robot's response. So one rule brakes a cart that
-would coast on, and damps a load that would swing out.
+would coast on, and damps a load that would swing out. Its later steps count for more, as a robot
+may have to go the wrong way first.
 """
 
 from __future__ import annotations
@@ -35,7 +36,9 @@ _RESTING = 0.7  # The largest resting level. The rest of the amplitude is for tu
 _OF_A_WISH = np.array([1, -1, 0.5, -0.5, 0.25, -0.25, 0])  # In the order of preference.
 _OF_THE_STRENGTH = np.array([0.5, -0.5, 1, -1])  # Then these, and last the whole amplitude.
 _CALM, _FADING = 0.4, 0.99  # A share of the room, and how the most that was used fades in a sample.
-_CERTAIN = 4  # Surveys.
+_NEAREST = 0.1  # In rooms. A limit that is nearer counts as so far, or noise would fill the way.
+_URGENT = 0.5  # Beyond this share of the room, any model overrules the leash.
+_CERTAIN, _ROUGH = 4, 0.15  # Surveys, and the share that a model leaves unexplained.
 _HAS_A_SAY = 0.3  # An input is turned if it helps at least this share as much as the best one.
 
 
@@ -52,6 +55,8 @@ class Room:
 
     Attributes:
         rooms: How far each of those may go to either side, or inf.
+        idle: The level that stands for each input's safe command. It is -1 for a heater, whose
+            centre is half of its excitation. So a gentle excitation stays near this level.
     """
 
     def __init__(self, config: Config, leashed: bool) -> None:
@@ -72,7 +77,7 @@ class Room:
         self._strength = _GENTLEST  # The share of the amplitude that is in use.
         self._leash, self._used = Leash(m) if leashed else None, 0.0
         self._wish, self._sizes = np.zeros(m), np.zeros(m)  # The strength as each level began.
-        self._signs, self._resting = np.ones(m), np.zeros(m)
+        self._signs, self._resting, self.idle = np.ones(m), np.zeros(m), np.zeros(m)
         self._is_stuck = np.zeros(len(self.rooms), dtype=bool)
 
     def seen(self, y: Array) -> Array:
@@ -115,8 +120,11 @@ class Room:
 
     def pass_sample(self, seen: Array) -> None:
         """Move more strongly while that is safe. The robot may be strong beside its room."""
-        gone = np.array([self._home[0] - seen, seen - self._home[1]]) / self._scales
-        used = gone[np.isfinite(self._limits)].max(initial=0)
+        ways = np.clip(np.abs(self._limits - self._home), _NEAREST * self._scales, self._scales)
+        gone = np.array([self._home[0] - seen, seen - self._home[1]]) / ways
+        used, before = gone[np.isfinite(self._limits)].max(initial=0), max(self._used, _CALM)
+        if used > before and not self._is_watched:  # Nothing would turn it back.
+            self._strength *= (before / used) ** 2
         self._used = max(used, _FADING * self._used)
         grown = self._strength * (_GROWTH if self._is_watched or self._used < _CALM else 1)
         self._strength = min(grown, self._strongest.min())
@@ -129,14 +137,37 @@ class Room:
             return wish
         self._sizes = np.where(wish != self._wish, self._strength, self._sizes)
         self._wish, level = wish, self._sizes * wish
-        if self._leash:
-            self._signs[self._leash.pulls_back(self._signs * level, ticks)] *= -1
-            self._leash.follow(self._signs * level, ticks, self._is_watched and self._used < _CALM)
-        return self._turned(self._signs * level, sums, seen)
+        if leash := self._leash:
+            self._signs[leash.pulls_back(self._signs * level, ticks, self._strength)] *= -1
+        leashed = self._signs * level
+        level = self._turned(leashed, sums, seen)
+        if leash:
+            if self._used < _URGENT and not self._is_sure:  # A first model may turn the wrong way.
+                leashed = level = level * ~leash.pulls_back(level, ticks, self._strength)
+            leash.follow(leashed, ticks, self._calm_samples(ticks))
+        return self._about_idle(level)
+
+    def _about_idle(self, levels: Array) -> Array:
+        return np.asarray(np.clip(levels + (1 - self._strength) * self.idle, -1, 1))
+
+    def _calm_samples(self, ticks: int) -> float:
+        """Return `ticks` in the samples of the slowest model, or 0 unless all is calm and known."""
+        if not (self._is_watched and self._is_sure and self._used < _CALM):
+            return 0.0
+        step = max(watch.model.step for watch in self._watches.values())
+        return min(1.0, _SAMPLES_PER_STEP * ticks / step)
 
     @property
     def _is_watched(self) -> bool:
         return len(self._watches) == self._is_limited.sum()
+
+    @property
+    def _is_sure(self) -> bool:
+        """Whether each model has been seen often enough: a rough one twice as often."""
+        return all(
+            self._sightings[output] >= _CERTAIN * (1 + (watch.model.unexplained > _ROUGH))
+            for output, watch in self._watches.items()
+        )
 
     def _turned(self, level: Array, sums: Sums, seen: Array) -> Array:
         """Return the first of a few levels with which the predictions stay inside, or the best."""
@@ -145,12 +176,13 @@ class Room:
         outputs = list(self._watches)
         free, pulse = self._predictions(sums, seen)
         low, high = np.repeat((self._inner() / self._scales)[:, outputs], _STEPS, axis=1)
+        weights = np.tile(np.arange(1, _STEPS + 1), len(outputs))
 
         def excess(levels: Array) -> Array:
-            predicted = free + levels @ pulse.T
-            return np.asarray(predicted - np.clip(predicted, low, high))
+            predicted = free + self._about_idle(levels) @ pulse.T
+            return np.asarray(weights * (predicted - np.clip(predicted, low, high)))
 
-        says = np.abs(excess(level) @ pulse)
+        says = np.abs(weights * excess(level) @ pulse)
         for i in np.argsort(-says)[: np.count_nonzero(says > _HAS_A_SAY * says.max())]:
             values = np.r_[level[i] * _OF_A_WISH, self._strength * _OF_THE_STRENGTH, 1, -1]
             options = np.where(np.arange(len(level)) == i, values[:, None], level)
