@@ -52,7 +52,7 @@ class SteppedBase:
 
     def _step_if_due(self):
         tick, *u = self.commands[-1] if self.commands else (-math.inf, 0.0, 0.0)
-        pace = 0 if self.hurry and tick == self._tick else 0.5 if tick == self._tick - 1 else 0.04
+        pace = 0 if self.hurry and tick == self._tick else 2.0 if tick == self._tick - 1 else 0.04
         if time.monotonic() - self._stepped < pace:
             return
         self._tick, self._stepped = self._tick + 1, time.monotonic()

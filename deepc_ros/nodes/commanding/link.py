@@ -52,6 +52,7 @@ class Link:
     def attach(self, loop: Loop) -> None:
         """Start to run `loop`, on measurements from now on."""
         self.idle()
+        self._pausing.forget_switch()
         if self.latest is not None:
             loop.carry_on_from(self.latest)
         for index, (value, when) in self._kept.items():  # It may not come again.

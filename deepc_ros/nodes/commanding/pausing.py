@@ -66,6 +66,11 @@ class Pausing:
         self._by_receiver = bool(receiver and not by_user)
         return by_user or receiver
 
+    def forget_switch(self) -> None:
+        """Let only a new message on the enable topic count, as at the start of a loop."""
+        if self._switch:
+            self._switch.was_true = False
+
     def _serve(self, request: Any, response: Any) -> Any:
         self._by_service, response.success = request.data, True
         response.message = "Paused." if request.data else "This service no longer pauses the node."
