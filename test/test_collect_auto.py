@@ -179,6 +179,24 @@ def test_it_waits_for_a_slow_sensor_and_the_library_knows_of_it():
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize(("weight", "period"), [(1.0, 10), (0.0, 1)])
+def test_a_tracked_sensor_that_is_very_slow_sets_the_least_period(weight, period):
+    fix = signal("fix", "gps", "std_msgs/msg/Float64", "data", weight=weight)
+    quick, slow = Linear([0.1, 1]), Seldom(Linear([1, 1]), 80)
+    loop = CollectionLoop(config(AUTO | fix | {"outputs": ["speed", "fix"]}))
+    while not loop.finished:
+        u = loop.step([*quick.measure(), *slow.measure()])
+        quick.apply(u)
+        slow.apply(u)
+    assert period_of(loop) == pytest.approx(period, rel=0.3)
+
+
+@pytest.mark.slow
+def test_a_slow_lag_with_a_noisy_sensor_is_not_taken_for_an_integrator():
+    assert period_of(finish(collector(Linear([40, 1], noise=4e-4)))) > 30
+
+
+@pytest.mark.slow
 def test_spikes_do_not_hide_the_answer():
     bench, ticks = collector(Linear([1.5, 1])), itertools.count(1)
     loop = finish(bench, lambda: next(ticks) % 90 or bench.run(1, lambda y: y + 50))

@@ -258,7 +258,8 @@ class Config:
         keys = ["base_topic", *(f"gains.{output.name}" for output in self.outputs)]
         feedback = any(self[f"signals.{each.name}.{key}"] for each in self.inputs for key in keys)
         rooms = [(each.max - each.min) / 2 for each in self.outputs]
-        return choose_period(recordings, rooms, feedback)
+        untracked = np.flatnonzero(self.column(self.outputs, "weight") == 0).tolist()
+        return choose_period(recordings, rooms, feedback, untracked)
 
     def _library_choices(self) -> dict[str, Any]:
         choices = {

@@ -8,11 +8,12 @@ ticks.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from deepc_ros.arrays import Array
 from deepc_ros.data.recording import Recording
@@ -31,6 +32,11 @@ _AS_GOOD = 2.5  # On a time scale with more error than so many times the least, 
 _SAMPLES_PER_RISE, _SAMPLES_PER_SWING = 44, 36  # Within the longest horizon, and the usual past.
 _SAMPLES_PER_ROOM = 40  # For a step of the inputs to take an output to its limit.
 _SAMPLES_PER_CLEAR_STEP = 4
+_SAMPLES_PER_OPEN_STEP = (
+    1.5  # With no response or room to go by, the motion must outgrow the noise.
+)
+_SAMPLES_PER_VALUE = 8  # Of a slow sensor, so that a window has a few and a recording a hundred.
+_VALUES, _JITTER, _REGULAR = 5, 0.1, 0.8  # Its interval: from so many, how near, and what share.
 _STRETCH = 4  # The most by which a large room, or another output, lengthens the period.
 _BEND = 0.05, 0.2  # How much a slope must fall, by the best model's error, to be no integrator's.
 _DONE = 0.8  # A rise or a fall counts as done at this share.
@@ -60,12 +66,16 @@ class Finding(NamedTuple):
 
 
 def choose_period(
-    recordings: Sequence[Recording], rooms: Sequence[float] = (), under_feedback: bool = False
+    recordings: Sequence[Recording],
+    rooms: Sequence[float] = (),
+    under_feedback: bool = False,
+    untracked: Collection[int] = (),
 ) -> int:
     """Return the period for a library of these recordings.
 
     `rooms` has how far each output may go, or inf. Commands `under_feedback` say little of the
-    robot's time scale, so the period is then that of their excitation.
+    robot's time scale, so the period is then that of their excitation. A slow sensor lengthens
+    the period, unless its output is one of the `untracked`.
     """
     longest = max(1, sum(map(len, recordings)) // FEWEST_SAMPLES)
     own = command_period(max(recordings, key=len).u, longest)
@@ -79,7 +89,9 @@ def choose_period(
         return own
     if own > 1 and any(each.is_open for each in findings):  # Unsure, it keeps nearer to that.
         longest = max(1, longest // _STRETCH)
-    wanted = min(common_period(findings), longest)
+    outputs = enumerate(max(recordings, key=len).y.T)
+    least = least_period(np.flatnonzero(np.diff(y)) for j, y in outputs if j not in untracked)
+    wanted = min(max(common_period(findings), least), longest)
     return own if 1 / _NEAR <= own / wanted <= _NEAR else round(wanted)
 
 
@@ -130,6 +142,20 @@ def common_period(findings: Sequence[Finding], *others: float) -> float:
     return max(middle, *(min(each.least, _STRETCH * middle) for each in findings))
 
 
+def least_period(changes: Iterable[ArrayLike]) -> float:
+    """Return the least that suits slow sensors, from the ticks at which each output changed.
+
+    A slow sensor changes at regular intervals, and a coarse one does not.
+    """
+    intervals = [1.0]
+    for gaps in map(np.diff, changes):
+        if len(gaps) >= _VALUES:
+            usual = float(np.sort(gaps)[len(gaps) // 2])
+            if np.mean(np.abs(gaps - usual) <= 1 + _JITTER * usual) >= _REGULAR:
+                intervals.append(usual)
+    return max(intervals) / _SAMPLES_PER_VALUE
+
+
 def command_period(u: Array, longest: int) -> int:
     """Return the likeliest period on which the later commands change; 1 if they keep to none."""
     speeds = np.abs(np.diff(u[len(u) // 2 :], axis=0))
@@ -174,6 +200,7 @@ def _finding(output: int, models: list[Arx], amplitudes: Array, room: float) -> 
     response = _step_response(widest, amplitudes)
     by_room = widest.step * _first(np.abs(response), room) / _SAMPLES_PER_ROOM
     period, is_open = max(by_response, by_noise), goes_on and not swings and by_room == math.inf
+    period = max(period, is_open * models[0].step / _SAMPLES_PER_OPEN_STEP)
     if goes_on and by_room < math.inf:  # A recording should cover a good part of the room.
         period = max(period, min(by_room / 2, _STRETCH * period))
     elif is_open and _bends(response, best):  # A lag too long to be seen yet.

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import math
 import statistics
+from collections import deque
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -17,7 +18,7 @@ from deepc_ros.arrays import Array
 from deepc_ros.config import Config
 from deepc_ros.config.schema import MOST_SAMPLES
 from deepc_ros.library.arx import Sums
-from deepc_ros.library.period import FEWEST_SAMPLES, Finding, common_period, survey
+from deepc_ros.library.period import FEWEST_SAMPLES, Finding, common_period, least_period, survey
 from deepc_ros.runtime.collecting.excitation import excitation
 from deepc_ros.runtime.collecting.room import Room
 from deepc_ros.runtime.planning.gap import fill_gap
@@ -33,6 +34,7 @@ _QUICK = 0.25  # The share of the outputs that may be quicker than the period su
 _VOTES = 3  # So many surveys choose the period, as one may be far out.
 _SAME, _LEAP = 1.4, 4  # The period changes by at least and at most these factors.
 _SPIKE, _WIDEST_SPIKE = 5, 3  # A factor on the largest change so far, and ticks.
+_CHANGES = 20  # The ticks of an output's last so many changes show whether its sensor is slow.
 _SURE = 200  # Samples, after which the period is fixed for a sweep to begin.
 _PIECE, _MOST_PIECES = 0.004, 20  # A piece of a survey for so many seconds of a tick.
 _LEVELS, _MOST_TICKS = 200, 1_000_000  # Before a signal of `collect.hold` repeats.
@@ -63,6 +65,7 @@ class Exploration:
         if any(signal.is_speed for signal in config.inputs + config.outputs):
             self.patience = _PATIENCE_IN_MOTION
         self._tracked = set(np.flatnonzero(config.column(config.outputs, "weight") != 0).tolist())
+        self._changes = {output: deque[int](maxlen=_CHANGES) for output in self._tracked}
         self._is_long = False  # Twice the data tell a slow lag from an integrator.
 
         self._by_tick = "collect.hold" in config.given
@@ -126,6 +129,9 @@ class Exploration:
             for between in fill_gap(self._seen, seen, self._skipped) if self._skipped else ():
                 self._sums.append(np.concatenate([self._level, between]))
             self._sums.append(np.concatenate([self._level, seen]))
+            for output, changes in self._changes.items():
+                if seen[output] != self._seen[output]:
+                    changes.append(len(self._sums))
         is_whole, self._seen, self._skipped = self._seen is not None, seen, 0
         self._due = self._due - ticks if is_whole else 0
         if self._due <= 0 or self._by_tick:
@@ -197,7 +203,8 @@ class Exploration:
             return float(np.quantile([finding.period for finding in findings], _QUICK))
         self._is_long = self.is_searching and any(finding.is_open for finding in findings)
         is_awaited = self._is_patient and not self._tracked <= {each.output for each in findings}
-        return common_period(findings, *[len(self._sums) / _PROBING_SAMPLES] * is_awaited)
+        period = common_period(findings, *[len(self._sums) / _PROBING_SAMPLES] * is_awaited)
+        return max(period, least_period(self._changes.values()))
 
     def _move_period(self, wanted: float) -> None:
         period = max(1, min(round(wanted), _LEAP * self.period, self._longest))
