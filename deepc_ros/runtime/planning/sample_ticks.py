@@ -29,6 +29,8 @@ class Period:
         """`changes` has each output's usual change from one sample to the next."""
         self.ticks, self._history = library.period, history
         self.limiter = Acting(library.quirks.limits)
+        # A slow sensor moves in steps, and the library has their means.
+        changes = np.where(np.array(library.quirks.intervals or 1.0) > 1, math.inf, changes)
         self._uneven = np.r_[_UNEVEN * changes, np.full(len(config.disturbances), math.inf)]
         is_limited = np.isfinite(config.column(config.inputs, "rate_max", math.inf))
         self._ramps = is_limited & (config.polytope("input") is None)
