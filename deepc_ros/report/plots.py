@@ -120,7 +120,7 @@ def singular_values(figure: Figure, library: Library, recordings: Sequence[Recor
     if rank < len(values):
         axis.semilogy(number[rank:], values[rank:], ".", color=_GREY, label="left out")
     axis.axvline(rank + 0.5, color=_ORANGE, linestyle="--", label=f"rank {rank}")
-    axis.set(xlabel="direction", ylabel="singular value")
+    axis.set(xlabel="direction", title="singular value")
     axis.legend(loc="lower left")
 
 
