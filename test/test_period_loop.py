@@ -8,8 +8,7 @@ import pytest
 from robots import Bench, Lag, config, not_a_number, silent
 
 from deepc_ros import CollectionLoop, Controller, ControlLoop, Recording
-from deepc_ros.data.sampling import in_samples
-from deepc_ros.library.slow_sensors import find_intervals
+from deepc_ros.library.period import with_slow_sensors
 from deepc_ros.runtime.events import Kind
 from deepc_ros.runtime.planning.trajectory import Trajectory
 
@@ -167,7 +166,7 @@ def test_it_adapts():
     assert adaptation.change.gains == pytest.approx([1.6], rel=0.1)
 
 
-def test_a_sensor_that_is_slower_than_the_period_is_found_in_the_means():
+def test_a_sensor_that_is_slower_than_the_period_is_found():
     held = np.random.default_rng(0).normal(size=(60, 1)).repeat(83, axis=0)
-    [samples] = in_samples([Recording(np.zeros_like(held), held, 1 / RATE)], PERIOD)
-    assert find_intervals([samples]) == pytest.approx([8.3], abs=0.1)
+    found = with_slow_sensors(library(), [Recording(np.zeros_like(held), held, 1 / RATE)])
+    assert found.quirks.intervals == pytest.approx([8.3], abs=0.1)

@@ -22,22 +22,8 @@ _MOST_SAMPLES = 20_000
 def find_intervals(recordings: Sequence[Recording]) -> tuple[float, ...]:
     """Return the mean ticks from one value of each output to the next; nothing if all are 1."""
     y = max(recordings, key=len).y[:_MOST_SAMPLES]
-    intervals = tuple(map(_interval_of, y.T))
+    intervals = tuple(map(_interval, y.T))
     return intervals if max(intervals) > 1 else ()
-
-
-def _interval_of(y: Array) -> float:
-    interval = _interval(y)
-    return interval if interval > 1 else _interval(_unsplit(y))
-
-
-def _unsplit(y: Array) -> Array:
-    """Make one step of each that takes two samples, as a mean over a period's ticks does."""
-    moves = np.r_[False, np.diff(y) != 0, False, False]
-    halfway = np.flatnonzero(~moves[:-3] & moves[1:-2] & moves[2:-1] & ~moves[3:]) + 1
-    y = y.copy()
-    y[halfway] = y[halfway - 1]
-    return y
 
 
 def _interval(y: Array) -> float:
