@@ -16,7 +16,7 @@ from deepc_ros.nodes.hosting.stop_signals import interruptible
 from deepc_ros.nodes.outcome import Outcome
 from deepc_ros.nodes.ticking_node import TickingNode
 from deepc_ros.nodes.transport.qos import unused_overrides
-from deepc_ros.readers.reading import without_spikes
+from deepc_ros.readers.reading import screened
 from deepc_ros.report.verdict import Verdict
 from deepc_ros.runtime.collecting.experiment import Experiment
 from deepc_ros.runtime.collecting.notices import announcement, progress
@@ -80,7 +80,7 @@ class CollectorNode(TickingNode):
     def _write_library(self, call: Callable[..., Any]) -> Verdict:
         """Build and save it. All heavy work is done as `call(function, *arguments)`."""
         try:
-            reading = call(without_spikes, self._recordings)
+            reading = call(screened, self._recordings)
             for line in reading.lines():
                 self.log.info(line)
             outcome: Outcome = call(Outcome.of, reading, self.config.given)

@@ -21,7 +21,7 @@ from deepc_ros.runtime.sensing.applied import Applied
 from deepc_ros.runtime.sensing.pace import Pace
 from deepc_ros.runtime.sensing.sensors import Sensors
 from deepc_ros.runtime.sensing.timeouts import Timeouts
-from deepc_ros.runtime.tick import Source, State, Tick
+from deepc_ros.runtime.tick import UNDER_CONTROL, Source, State, Tick
 
 Arrivals = list[tuple[int, float | None]]  # A signal's index, and its new value if it has one.
 
@@ -150,8 +150,7 @@ class Loop(abc.ABC):
 
     @property
     def _is_running(self) -> bool:
-        """Whether it runs, if only through a short fault."""
-        return self.state in (State.RUNNING, State.RIDING)
+        return self.state in UNDER_CONTROL
 
     def _conclude(
         self,

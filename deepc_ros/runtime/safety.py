@@ -6,12 +6,12 @@ from collections.abc import Collection, Sequence
 
 from deepc_ros.config import Config
 from deepc_ros.runtime.events import Event, Kind, Response
-from deepc_ros.runtime.tick import PLAN, Source, State
+from deepc_ros.runtime.tick import PLAN, UNDER_CONTROL, Source, State
 
 __all__ = ["Safety", "Source", "State"]
 
 _FAULTS = {Response.COAST, Response.RIDE, Response.RESTART, Response.HALT}  # These prolong a stop.
-_IN_CHARGE = {State.FILLING, State.RUNNING, State.RIDING}
+_IN_CHARGE = {State.FILLING, *UNDER_CONTROL}
 
 
 class Safety:
@@ -105,7 +105,7 @@ class Safety:
             self._faults += self._has_run
             if self._faults > self._ride_ticks:
                 return State.STOPPED
-            return State.RIDING if self.state in (State.RUNNING, State.RIDING) else State.WAITING
+            return State.RIDING if self.state in UNDER_CONTROL else State.WAITING
         if response is Response.PAUSE:
             self._faults, self._has_run = 0, False
             return State.PAUSED
@@ -113,7 +113,7 @@ class Safety:
 
     def _source(self, response: Response, offers: Collection[Source]) -> Source:
         """Return the first that is on offer and allowed: a plan, the feedback, the safe command."""
-        if self.state is State.RUNNING or self.state is State.RIDING:
+        if self.state in UNDER_CONTROL:
             plan = Source.PLAN if response <= Response.WARN else Source.LAST_PLAN
             if plan in offers:
                 return plan

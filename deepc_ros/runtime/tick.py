@@ -26,6 +26,9 @@ class State(_Named):
     STOPPED = "stopped"  # By a long fault.
 
 
+UNDER_CONTROL = State.RUNNING, State.RIDING  # It runs, if only through a short fault.
+
+
 class Source(_Named):
     """Where a command comes from. The collector's plan is its excitation."""
 

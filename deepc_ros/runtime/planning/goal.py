@@ -15,7 +15,7 @@ from deepc_ros.errors import DataError, suggest
 from deepc_ros.runtime.control_loop import ControlLoop
 from deepc_ros.runtime.planning.joint_limits import joint_columns, limits_of
 from deepc_ros.runtime.planning.trajectory import LONGEST_WAIT, Points
-from deepc_ros.runtime.tick import State
+from deepc_ros.runtime.tick import UNDER_CONTROL, State
 
 # By joint: of position, velocity and acceleration. 0 is the default, and -1 is no limit.
 Tolerances = Mapping[str, Sequence[float]]
@@ -24,7 +24,6 @@ _QUANTITIES = ("position", "velocity", "acceleration")
 _GOAL_TIME = 3.0  # Seconds after the last point, by default. A goal never stays open for ever.
 _STAY = 0.2  # Seconds within the goal tolerance. A joint that swings through has not arrived.
 _SPAN = 0.1  # Seconds over which a difference gives a speed. Over one tick it would be noise.
-_RUNNING = State.RUNNING, State.RIDING
 
 
 class Code(enum.IntEnum):
@@ -123,7 +122,7 @@ class Goal:
         elif not all(map(self._is_followed, self._trajectories)):
             restart = "The controller had to start again."
             self.abort(restart if self._waited else "Another reference has taken its place.")
-        elif loop.state in _RUNNING:
+        elif loop.state in UNDER_CONTROL:
             self._waited = 0.0
             self._compare()
         else:  # As after a stall of the computer. The trajectory waits too.
@@ -228,7 +227,7 @@ def _measured(loop: ControlLoop) -> Array:
 
 
 def _check_running(loop: ControlLoop) -> None:
-    if loop.state not in _RUNNING:
+    if loop.state not in UNDER_CONTROL:
         raise DataError(f"The controller is {loop.state}: {loop.reason}.")
 
 
